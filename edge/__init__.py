@@ -1,0 +1,1 @@
+"""The running box: signals, events, forecasts, policy and the `cotside` command."""

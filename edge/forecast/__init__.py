@@ -1,0 +1,1 @@
+"""Forecasts, and the audit that decides whether they may drive outputs."""

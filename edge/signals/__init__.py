@@ -1,0 +1,1 @@
+"""From samples to beats, breaths, movement and signal quality."""

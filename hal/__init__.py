@@ -1,0 +1,1 @@
+"""Devices, and the stand-ins that take their place away from the cot."""

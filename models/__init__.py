@@ -1,0 +1,1 @@
+"""Mathematics with parameters, and the bundle that carries them to the box."""
