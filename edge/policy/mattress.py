@@ -1,0 +1,116 @@
+"""When the mattress runs, and the limits on its time. Times are signal time."""
+
+import math
+from typing import Any
+
+from edge.conditions import Condition
+from edge.policy.settings import MattressSettings
+from edge.policy.table import RULES, Effect
+from edge.records import Event, Kind
+
+HOUR_S = 3600.0
+# The surface stops a little after the policy does: a block's delay, a buffer and the ramp.
+# Every run is charged this much more than it lasted, and is ended this much before a limit.
+OVERRUN_S = 5.0
+SHORTEST_RUN_S = 30.0
+# A run may have begun after the last snapshot of a killed service, which takes one a minute.
+UNSAVED_S = 90.0
+
+Run = tuple[float, float]
+
+
+class Mattress:
+    def __init__(self, settings: MattressSettings) -> None:
+        self._settings = settings
+        self._past: list[Run] = []  # oldest first
+        self._run: Run | None = None  # its start and its planned end
+
+    @property
+    def running(self) -> bool:
+        return self._run is not None
+
+    def left_s(self, t_s: float) -> float:
+        return max(self._run[1] - t_s, 0.0) if self._run else 0.0
+
+    def wait_s(self, t_s: float) -> float:
+        """How long the limits would keep a forecast waiting."""
+        return 0.0 if self._run else max(self._rested_s() - t_s, 0.0)
+
+    def due_s(self, t_s: float) -> float:
+        """The next time at which something may change even if the conditions do not."""
+        due_s = self._run[1] if self._run else self._rested_s()
+        return due_s if due_s > t_s else math.inf
+
+    def step(self, t_s: float, conditions: frozenset[Condition], care: bool) -> list[Event]:
+        if self._run:
+            causes = sorted(c.value for c in conditions if RULES[c].mattress is Effect.STOP)
+            if care or causes:
+                return self.stop(t_s, "care" if care else causes[0])
+            return self.stop(t_s, "time") if t_s >= self._run[1] else []
+        effects = {RULES[condition].mattress for condition in conditions}
+        if care or effects != {Effect.START} or t_s < self._rested_s():
+            return []
+        length_s = min(self._settings.run_s, self._allowance_s(t_s))
+        self._run = (t_s, t_s + length_s)
+        details: dict[str, Any] = {"planned_s": round(length_s, 3)}
+        if self._settings.drive == "amplifier":
+            details["displacement_um"] = self._settings.displacement_um
+        return [Event(t_s, Kind.MATTRESS, "start", t_s, details)]
+
+    def stop(self, t_s: float, reason: str) -> list[Event]:
+        if not self._run:
+            return []
+        start_s, self._run = self._run[0], None
+        self._past = [run for run in self._past if run[1] > t_s - HOUR_S]
+        self._past.append((start_s, t_s + OVERRUN_S))
+        details = {"reason": reason, "duration_s": round(t_s - start_s, 3)}
+        return [Event(t_s, Kind.MATTRESS, "end", start_s, details)]
+
+    def history(self, t_s: float, closed: bool) -> list[Run]:
+        """The runs that a restart must count, with the restart at time 0.
+
+        An outage counts as no rest. Unless the service is closing, the worst is assumed of what
+        follows: a run goes on to its planned end, or one begins at once.
+        """
+        runs = list(self._past)
+        if self._run:
+            runs.append((self._run[0], self._run[1] + OVERRUN_S))
+        elif not closed:
+            start_s = max(t_s, runs[-1][1]) if runs else t_s
+            runs.append((start_s, start_s + UNSAVED_S))
+        now_s = max(t_s, runs[-1][1]) if runs else t_s
+        return [(start - now_s, end - now_s) for start, end in runs if end > now_s - HOUR_S]
+
+    def restore(self, history: list[Run]) -> None:
+        self._past = history
+
+    def _allowance_s(self, t_s: float) -> float:
+        """The longest run from now that keeps every hour within its share.
+
+        The hour that ends with the run must hold the rest that is owed. So go back until that
+        much rest has passed; what ran in that stretch comes off the allowance.
+        """
+        allowance_s = HOUR_S * self._settings.share_of_hour
+        owed_s = HOUR_S - allowance_s
+        for start_s, end_s in reversed(self._past):
+            owed_s -= t_s - end_s
+            if owed_s <= 0:
+                break
+            allowance_s -= end_s - start_s
+            t_s = start_s
+        return allowance_s - OVERRUN_S
+
+    def _rested_s(self) -> float:
+        """The time from which a run worth starting is allowed."""
+        if not self._past:
+            return -math.inf
+        share_s = HOUR_S * self._settings.share_of_hour
+        spare_s = share_s - OVERRUN_S - min(self._settings.run_s, SHORTEST_RUN_S)
+        rested_s = self._past[-1][1] + self._settings.rest_s
+        for start_s, end_s in reversed(self._past):
+            if end_s - start_s > spare_s:
+                # This run is one too many: wait until the rest since its end is what is owed.
+                later_runs_s = sum(end - start for start, end in self._past if start >= end_s)
+                return max(rested_s, end_s + later_runs_s + HOUR_S - share_s + 0.001)
+            spare_s -= end_s - start_s
+        return rested_s

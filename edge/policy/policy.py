@@ -1,0 +1,108 @@
+"""The policy: conditions in, events and commands out. It does no I/O and reads no clock."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+from edge.conditions import Condition
+from edge.policy.alarms import Alarms
+from edge.policy.mattress import HOUR_S, Mattress, Run
+from edge.policy.settings import AlarmSettings, MattressSettings, Mode
+from edge.records import Event
+from hal.outputs import ALL_OFF, Commands
+
+SNAPSHOT_VERSION = 1
+
+
+class Policy:
+    def __init__(
+        self, mode: Mode, alarm_settings: AlarmSettings, mattress_settings: MattressSettings
+    ) -> None:
+        self.mode = mode
+        self.commands = ALL_OFF
+        self.stimulating = False
+        self._alarms = Alarms(alarm_settings.silence_s)
+        self._mattress = Mattress(mattress_settings)
+        self._conditions: frozenset[Condition] = frozenset()
+        self._care = False
+        self._closed = False
+        self._t_s = 0.0
+        self._due_s = 0.0  # until then, the same conditions change nothing
+
+    def step(self, t_s: float, conditions: frozenset[Condition], care: bool) -> list[Event]:
+        self._t_s = t_s
+        if t_s < self._due_s and care == self._care and conditions == self._conditions:
+            return []
+        self._conditions, self._care = conditions, bool(care)
+        if care:
+            conditions -= {Condition.FORECAST}
+        events = self._alarms.step(t_s, conditions)
+        if self.mode == "treat":
+            events += self._mattress.step(t_s, conditions, self._care)
+        self._publish()
+        return events
+
+    def silence(self, t_s: float) -> list[Event]:
+        """The silence button, which also acknowledges latched alarms."""
+        events = self._alarms.silence(t_s)
+        self._publish()
+        return events
+
+    def close(self, t_s: float) -> list[Event]:
+        """End whatever is under way. A snapshot taken after this assumes no further run."""
+        self._t_s, self._care, self._closed = t_s, False, True
+        events = self._alarms.step(t_s, frozenset()) + self._mattress.stop(t_s, "stopped")
+        self.commands, self.stimulating = ALL_OFF, False
+        return events
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "alarms": self._alarms.status(),
+            "silence_left_s": round(self._alarms.silence_left_s(self._t_s), 1),
+            "mattress": {
+                "on": self.stimulating,
+                "left_s": round(self._mattress.left_s(self._t_s), 1),
+                "wait_s": round(self._mattress.wait_s(self._t_s), 1),
+            },
+        }
+
+    def snapshot(self) -> dict[str, Any]:
+        """What a restart must remember. Save it at each mattress event and every minute."""
+        cannot_run = self._closed or self.mode != "treat"
+        return {
+            "version": SNAPSHOT_VERSION,
+            "runs_s": [list(run) for run in self._mattress.history(self._t_s, cannot_run)],
+            "latched": sorted(condition.value for condition in self._alarms.unacknowledged),
+        }
+
+    def restore(self, snapshot: Any) -> None:
+        """Continue from a snapshot, before the first step.
+
+        Anything unreadable, None included, is taken to mean that the mattress has only just used
+        up its share of the hour.
+        """
+        try:
+            runs, latched = _parse(snapshot)
+        except (KeyError, TypeError, ValueError, OverflowError):
+            runs, latched = [(-HOUR_S / 2, 0.0)], []
+        self._mattress.restore(runs)
+        self._alarms.latch(latched)
+        self._publish()
+
+    def _publish(self) -> None:
+        self._due_s = min(self._alarms.due_s(self._t_s), self._mattress.due_s(self._t_s))
+        self.stimulating = self._mattress.running
+        if self.mode != "shadow":
+            self.commands = Commands(
+                self._alarms.sound, self._alarms.lights, self._care, self.stimulating
+            )
+
+
+def _parse(snapshot: Any) -> tuple[list[Run], list[Condition]]:
+    if snapshot["version"] != SNAPSHOT_VERSION or not isinstance(snapshot["runs_s"], list):
+        raise ValueError("not a snapshot of this version")
+    runs = [(float(start_s), float(end_s)) for start_s, end_s in snapshot["runs_s"]]
+    times_s = [time_s for run in runs for time_s in run] + [0.0]
+    if not all(math.isfinite(a) and a <= b for a, b in pairwise(times_s)):
+        raise ValueError("runs out of order")
+    return runs, [Condition(name) for name in snapshot["latched"]]

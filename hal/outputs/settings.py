@@ -1,0 +1,55 @@
+"""The [outputs] table."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Literal
+
+# GPIO 0 and 1 belong to a HAT's identity memory.
+_BCM = {"range": (2, 27)}
+# These are pulled up from power-on until the service starts, which would run the mattress.
+PULLED_UP_AT_BOOT = range(9)
+
+
+@dataclass(frozen=True)
+class Pins:
+    """BCM numbers. Outputs are active high, and a button joins its pin to ground."""
+
+    mattress_enable: int = field(default=17, metadata=_BCM)
+    heartbeat: int = field(default=27, metadata=_BCM)
+    red_light: int = field(default=22, metadata=_BCM)
+    yellow_light: int = field(default=23, metadata=_BCM)
+    cyan_light: int = field(default=24, metadata=_BCM)
+    care_light: int = field(default=25, metadata=_BCM)
+    silence_button: int = field(default=5, metadata=_BCM)
+    care_button: int = field(default=6, metadata=_BCM)
+    buzzer: int | None = field(default=None, metadata=_BCM)
+
+    def __post_init__(self) -> None:
+        users: dict[int, str] = {}
+        for name, pin in asdict(self).items():
+            if pin is not None and users.setdefault(pin, name) != name:
+                raise ValueError(f"{users[pin]} and {name} are both pin {pin}; give each its own")
+        if self.mattress_enable in PULLED_UP_AT_BOOT:
+            raise ValueError(
+                f"pin {self.mattress_enable} is pulled high at power-on, which would enable the "
+                "mattress; set mattress_enable to a pin from 9 to 27"
+            )
+
+    @property
+    def outputs(self) -> list[int]:
+        """Every pin that is driven, the mattress first."""
+        lights = [self.red_light, self.yellow_light, self.cyan_light, self.care_light]
+        buzzer = [] if self.buzzer is None else [self.buzzer]
+        return [self.mattress_enable, self.heartbeat, *lights, *buzzer]
+
+
+@dataclass(frozen=True)
+class OutputSettings:
+    driver: Literal["simulated", "gpio"] = "simulated"
+    sound: Literal["alsa", "buzzer"] = "alsa"
+    tone_device: str = "default"
+    volume_percent: float = field(default=70.0, metadata={"range": (10, 100)})
+    pins: Pins = field(default_factory=Pins)
+
+    def __post_init__(self) -> None:
+        if self.sound == "buzzer" and self.pins.buzzer is None:
+            raise ValueError('sound = "buzzer" needs a pin; set buzzer in [outputs.pins]')

@@ -1,0 +1,76 @@
+"""The machine under the service: systemd's notification socket, heat and supply voltage."""
+
+import os
+import socket
+from contextlib import suppress
+from pathlib import Path
+
+OVERHEATED = "overheated"
+UNDER_VOLTAGE = "under_voltage"
+
+# A Pi starts to slow its processor at 80 C. The lower figure keeps the condition from chattering.
+HOT_C = 80.0
+COOLED_C = 75.0
+
+
+class Notifier:
+    """sd_notify(3). Outside systemd it does nothing, and it never blocks or raises."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+
+    def ready(self) -> None:
+        self._send("READY=1")
+
+    def watchdog(self) -> None:
+        self._send("WATCHDOG=1")
+
+    def stopping(self) -> None:
+        self._send("STOPPING=1")
+
+    def status(self, text: str) -> None:
+        # A line break would start another assignment.
+        self._send("STATUS=" + " ".join(text.split()))
+
+    def _send(self, message: str) -> None:
+        if self._address:
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+                channel.sendto(message.encode(errors="replace"), socket.MSG_DONTWAIT, self._address)
+
+
+class BoardHealth:
+    """A Raspberry Pi's heat and supply voltage, from sysfs. Any other machine reports nothing."""
+
+    def __init__(self, sysfs: Path = Path("/sys")) -> None:
+        self._is_pi = "Raspberry Pi" in _read(sysfs / "firmware/devicetree/base/model")
+        self._temperature = sysfs / "class/thermal/thermal_zone0/temp"
+        self._voltage_alarms = [
+            name.with_name("in0_lcrit_alarm")
+            for name in sysfs.glob("class/hwmon/*/name")
+            if _read(name) == "rpi_volt"
+        ]
+        self._hot = False
+
+    def temperature_c(self) -> float | None:
+        try:
+            return int(_read(self._temperature)) / 1000 if self._is_pi else None
+        except ValueError:
+            return None
+
+    def conditions(self) -> frozenset[str]:
+        """Read the sensors. The kernel renews the voltage flag every 2 s, so ask that often."""
+        temperature_c = self.temperature_c()
+        if temperature_c is not None:
+            self._hot = temperature_c >= (COOLED_C if self._hot else HOT_C)
+        found = {OVERHEATED} if self._hot else set()
+        if any(_read(alarm) == "1" for alarm in self._voltage_alarms):
+            found.add(UNDER_VOLTAGE)
+        return frozenset(found)
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace").strip()
+    except OSError:
+        return ""
