@@ -11,6 +11,7 @@ State = Literal["start", "end"]
 class Kind(StrEnum):
     PAUSE = "pause"
     BRADYCARDIA = "bradycardia"
+    ASYSTOLE = "asystole"
     DESATURATION = "desaturation"
     ABH = "abh"
     EARLY_BRADYCARDIA = "early_bradycardia"
@@ -41,3 +42,29 @@ class Event:
     state: State
     onset_s: float
     details: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Span:
+    """Pairs the `start` and `end` events of one kind of thing that is either on or off."""
+
+    def __init__(self, kind: Kind, **identity: Any) -> None:
+        self.active = False
+        self.onset_s = 0.0
+        self._kind = kind
+        self._identity = identity  # details that both events carry
+
+    def start(self, t_s: float, onset_s: float, **details: Any) -> Event:
+        self.active, self.onset_s = True, onset_s
+        return Event(t_s, self._kind, "start", onset_s, {**self._identity, **details})
+
+    def end(self, t_s: float, offset_s: float, **details: Any) -> Event:
+        self.active = False
+        duration_s = round(max(offset_s - self.onset_s, 0.0), 3)
+        details = {**self._identity, "duration_s": duration_s, **details}
+        return Event(t_s, self._kind, "end", self.onset_s, details)
+
+    def follow(self, t_s: float, on: bool, **details: Any) -> list[Event]:
+        """The event, if any, for a thing whose changes are known the moment they happen."""
+        if on == self.active:
+            return []
+        return [self.start(t_s, t_s, **details) if on else self.end(t_s, t_s)]

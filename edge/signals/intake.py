@@ -21,8 +21,8 @@ from hal.blocks import Block, Channel, Samples, Wave, sample_index
 
 # Up to this ratio of rates, whatever folds over lands far above the physiological band.
 HARMLESS_RATE_RATIO = 1.5
-# A fourth-order Butterworth low-pass delays its pass band by this many periods of its corner.
-ANTI_ALIAS_DELAY_PERIODS = 0.416
+# The pass-band delay of a fourth-order Butterworth low-pass with its corner at 1 rad/s.
+BUTTERWORTH_DELAY = 2.613
 
 
 class Resampler:
@@ -35,7 +35,7 @@ class Resampler:
         if from_hz > HARMLESS_RATE_RATIO * to_hz:
             corner_hz = 0.4 * to_hz
             self._anti_alias = StreamFilter(butter(4, corner_hz, fs=from_hz, output="sos"))
-            delay_s -= ANTI_ALIAS_DELAY_PERIODS / corner_hz
+            delay_s -= BUTTERWORTH_DELAY / (2 * from_hz * math.tan(math.pi * corner_hz / from_hz))
         self._delay_samples = max(delay_s * from_hz, 1.0)
         self._history = np.full(math.ceil(self._delay_samples) + 2, np.nan)
 
