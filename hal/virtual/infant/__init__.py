@@ -1,0 +1,24 @@
+"""A seeded, simulated preterm infant with known beats, breaths and events.
+
+docs/virtual-infant.md describes the model and compares it with published and recorded figures.
+"""
+
+from hal.virtual.infant.plan.episodes import Episode
+from hal.virtual.infant.source import DEFAULT_PRECURSOR, RATES_HZ, VirtualInfant, endless_blocks
+from hal.virtual.infant.spans import Span
+from hal.virtual.infant.traits import Traits, draw_traits
+from hal.virtual.infant.truth import Truth, read_truth, write_truth
+
+__all__ = [
+    "DEFAULT_PRECURSOR",
+    "RATES_HZ",
+    "Episode",
+    "Span",
+    "Traits",
+    "Truth",
+    "VirtualInfant",
+    "draw_traits",
+    "endless_blocks",
+    "read_truth",
+    "write_truth",
+]

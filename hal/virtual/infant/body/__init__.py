@@ -1,0 +1,1 @@
+"""How the infant breathes and its heart beats."""

@@ -1,0 +1,118 @@
+"""What truly happened in a simulated record, and the two files that keep it beside the record."""
+
+import json
+import math
+import zipfile
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hal.blocks import Samples
+from hal.errors import RecordingError
+from hal.virtual.infant import definitions
+from hal.virtual.infant.body.life import Chunk
+from hal.virtual.infant.spans import Span
+from hal.virtual.infant.traits import Traits
+
+_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Times are seconds from the first sample. A lead-off hides nothing from the truth."""
+
+    seed: int
+    precursor: float
+    duration_s: float
+    traits: Traits
+    beats_s: Samples  # R peaks
+    breaths_s: Samples  # peaks of inspiration, efforts against an obstruction included
+    events: tuple[Span, ...]  # in order of onset, cut to the record
+
+    def of(self, kind: str) -> list[Span]:
+        return [event for event in self.events if event.kind == kind]
+
+    def onsets_s(self, kind: str) -> Samples:
+        return np.array([event.onset_s for event in self.of(kind)], dtype=np.float64)
+
+
+def observe(
+    chunks: Iterator[Chunk], duration_s: float
+) -> tuple[Samples, Samples, tuple[Span, ...]]:
+    """The beats, breaths and events of the first `duration_s` seconds."""
+    beats, breaths, spo2 = [], [], []
+    spans: set[Span] = set()
+    for chunk in chunks:
+        drive, peaks_s = chunk.drive, chunk.breaths.peaks_s
+        beats.append(chunk.beats.times_s)
+        breaths.append(peaks_s[(peaks_s >= drive.start_s) & (peaks_s < drive.end_s)])
+        spo2.append(chunk.spo2)
+        spans.update(drive.spans)
+        spans.update(Span("episode", e.onset_s, e.end_s, e.kind) for e in drive.episodes)
+        spans.update(Span("sigh", time_s, time_s) for time_s in chunk.breaths.sighs_s.tolist())
+        if drive.end_s >= duration_s:
+            break
+    beats_s, breaths_s = np.concatenate(beats), np.concatenate(breaths)
+    beats_s, breaths_s = beats_s[beats_s < duration_s], breaths_s[breaths_s < duration_s]
+    # With the record's end as a last mark, a pause that is still open counts once it is 10 s old.
+    paused = definitions.pauses(np.append(breaths_s, duration_s))
+    slow = definitions.bradycardias(beats_s)
+    low = definitions.desaturations(np.concatenate(spo2)[: math.ceil(duration_s)])
+    spans.update(paused, slow, low, definitions.abh_events(paused, slow, low))
+    events = [
+        replace(span, onset_s=max(span.onset_s, 0.0), end_s=min(span.end_s, duration_s))
+        for span in spans
+        if span.end_s > 0 and span.onset_s < duration_s
+    ]
+    events.sort(key=lambda span: (span.onset_s, span.kind, span.end_s, span.label))
+    return beats_s, breaths_s, tuple(events)
+
+
+def _paths(record: Path | str) -> tuple[Path, Path]:
+    stem = str(record).removesuffix(".hea")
+    return Path(f"{stem}.truth.json"), Path(f"{stem}.truth.npz")
+
+
+def write_truth(record: Path | str, truth: Truth) -> None:
+    facts_path, marks_path = _paths(record)
+    np.savez(marks_path, beats_s=truth.beats_s, breaths_s=truth.breaths_s)
+    facts = {
+        "version": _VERSION,
+        "seed": truth.seed,
+        "precursor": truth.precursor,
+        "duration_s": truth.duration_s,
+        "traits": asdict(truth.traits),
+        "events": [asdict(event) for event in truth.events],
+    }
+    facts_path.write_text(json.dumps(facts, indent=1) + "\n", encoding="utf-8")
+
+
+def read_truth(record: Path | str) -> Truth:
+    """The truth beside a record from `cotside-lab simulate`, named with or without `.hea`."""
+    facts_path, marks_path = _paths(record)
+    remedy = "write the record again with `cotside-lab simulate`"
+    try:
+        facts = json.loads(facts_path.read_text(encoding="utf-8"))
+        if facts["version"] != _VERSION:
+            raise RecordingError(
+                f"{facts_path} has version {facts['version']}, not {_VERSION}; {remedy}"
+            )
+        with marks_path.open("rb") as file, np.load(file, allow_pickle=False) as marks:
+            beats_s, breaths_s = marks["beats_s"], marks["breaths_s"]
+        return Truth(
+            int(facts["seed"]),
+            float(facts["precursor"]),
+            float(facts["duration_s"]),
+            Traits(**facts["traits"]),
+            beats_s,
+            breaths_s,
+            tuple(Span(**event) for event in facts["events"]),
+        )
+    except FileNotFoundError as error:
+        raise RecordingError(
+            f"{error.filename} is missing, and only simulated records have one; {remedy}"
+        ) from error
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise RecordingError(f"the truth beside {record} is damaged ({error}); {remedy}") from error
