@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.blocks import Samples
-from hal.virtual.infant.spans import Span
+from hal.virtual.infant.spans import Span, join_overlapping
 
 _PAUSE_S = 10.0
 _APNEA_S = 20.0
@@ -66,10 +66,4 @@ def abh_events(paused: list[Span], slow: list[Span], low: list[Span]) -> list[Sp
             if together_s < min(heart.end_s, oxygen.end_s):
                 onset_s = max(together_s - _BACKDATING_S, 0.0)
                 bounds.append((onset_s, max(heart.end_s, oxygen.end_s)))
-    events: list[Span] = []
-    for onset_s, end_s in sorted(bounds):
-        if events and onset_s <= events[-1].end_s:
-            joined = events.pop()
-            onset_s, end_s = joined.onset_s, max(joined.end_s, end_s)
-        events.append(Span("abh", onset_s, end_s))
-    return events
+    return join_overlapping(Span("abh", onset_s, end_s) for onset_s, end_s in bounds)

@@ -50,7 +50,10 @@ class VirtualInfant:
 
     @cached_property
     def truth(self) -> Truth:
-        """Worked out on first use, without making the waves."""
+        return self.observe()
+
+    def observe(self) -> Truth:
+        """Work out the truth without making the waves. `truth` keeps the result; this does not."""
         duration_s = self.duration_ms / 1000
         observed = observe(self._live(), duration_s)
         return Truth(self.seed, self.precursor, duration_s, self.traits, *observed)

@@ -1,7 +1,7 @@
 """Stretches of time, and a window that slides over an endless series of them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -23,6 +23,18 @@ class Span:
     @property
     def length_s(self) -> float:
         return self.end_s - self.onset_s
+
+
+def join_overlapping(spans: Iterable[Span]) -> list[Span]:
+    """Spans of one kind and label that overlap become one."""
+    joined: list[Span] = []
+    for span in sorted(spans, key=lambda span: (span.kind, span.label, span.onset_s)):
+        alike = bool(joined) and (joined[-1].kind, joined[-1].label) == (span.kind, span.label)
+        if alike and span.onset_s < joined[-1].end_s:
+            joined[-1] = replace(joined[-1], end_s=max(joined[-1].end_s, span.end_s))
+        else:
+            joined.append(span)
+    return joined
 
 
 class Timed(Protocol):

@@ -13,7 +13,7 @@ from hal.blocks import Samples
 from hal.errors import RecordingError
 from hal.virtual.infant import definitions
 from hal.virtual.infant.body.life import Chunk
-from hal.virtual.infant.spans import Span
+from hal.virtual.infant.spans import Span, join_overlapping
 from hal.virtual.infant.traits import Traits
 
 _VERSION = 1
@@ -43,13 +43,14 @@ def observe(
 ) -> tuple[Samples, Samples, tuple[Span, ...]]:
     """The beats, breaths and events of the first `duration_s` seconds."""
     beats, breaths, spo2 = [], [], []
+    scheduled: set[Span] = set()
     spans: set[Span] = set()
     for chunk in chunks:
         drive, peaks_s = chunk.drive, chunk.breaths.peaks_s
         beats.append(chunk.beats.times_s)
         breaths.append(peaks_s[(peaks_s >= drive.start_s) & (peaks_s < drive.end_s)])
         spo2.append(chunk.spo2)
-        spans.update(drive.spans)
+        scheduled.update(drive.spans)
         spans.update(Span("episode", e.onset_s, e.end_s, e.kind) for e in drive.episodes)
         spans.update(Span("sigh", time_s, time_s) for time_s in chunk.breaths.sighs_s.tolist())
         if drive.end_s >= duration_s:
@@ -60,7 +61,9 @@ def observe(
     paused = definitions.pauses(np.append(breaths_s, duration_s))
     slow = definitions.bradycardias(beats_s)
     low = definitions.desaturations(np.concatenate(spo2)[: math.ceil(duration_s)])
-    spans.update(paused, slow, low, definitions.abh_events(paused, slow, low))
+    spans.update(
+        join_overlapping(scheduled), paused, slow, low, definitions.abh_events(paused, slow, low)
+    )
     events = [
         replace(span, onset_s=max(span.onset_s, 0.0), end_s=min(span.end_s, duration_s))
         for span in spans
