@@ -30,6 +30,7 @@ class Condition(StrEnum):
     LINK_REFUSED = "link_refused"
     LINK_NO_WAVES = "link_no_waves"
     LINK_LOST = "link_lost"
+    LINK_UNSTABLE = "link_unstable"
     MONITOR_STANDBY = "monitor_standby"
     MONITOR_DEMO_MODE = "monitor_demo_mode"
 

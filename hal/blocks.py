@@ -37,6 +37,7 @@ class LinkFault(StrEnum):
     REFUSED = "link_refused"
     NO_WAVES = "link_no_waves"
     LOST = "link_lost"
+    UNSTABLE = "link_unstable"  # waves still come, with repeated gaps
     STANDBY = "monitor_standby"
     DEMO_MODE = "monitor_demo_mode"
 
