@@ -1,0 +1,72 @@
+"""From beats as they become known to the density curve of the last three minutes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.forecast.rhythm.batches import Batcher
+from edge.forecast.types import STEP_S
+from edge.ring import Ring
+from edge.signals.types import BEAT, TICK_HZ, TICK_MS, Signals, Table
+from models.arrays import Floats
+from models.rhythm.bradycardia import PROCESS, WINDOW_S, density_curve
+from models.rhythm.point_process import Estimate
+
+# The estimate runs this far behind the clock, so that the detector has reported the beats in it.
+LAG_MS = 1000
+KEPT_BEATS = 512  # the fit's window at any heart rate
+LONGEST_RUN_S = 300
+
+
+class Window(NamedTuple):
+    t_s: int
+    curve: Floats  # NaN if too little of the window is known
+    watched: bool  # whether the ECG could be read at t_s itself
+
+
+class WindowStream:
+    """Gives a Window every STEP_S. Beats during care count as unknown."""
+
+    def __init__(self, step_ms: int) -> None:
+        self._step_ms = step_ms
+        self._batcher = Batcher(STEP_S, LONGEST_RUN_S)
+        self._beats = Ring(KEPT_BEATS, BEAT)
+        self._cloud = np.full((2, WINDOW_S * 1000 // step_ms), np.nan)
+
+    def push(self, signals: Signals) -> list[Window]:
+        return [window for run in self._batcher.push(signals) for window in self._windows(run)]
+
+    def _windows(self, run: Signals) -> list[Window]:
+        beats = run.beats.copy()
+        beats["interval_s"][run.care[beats["tick"] - run.first_tick]] = np.nan
+        estimate = self._estimate(self._beats.preceded(beats), run)
+        length = self._cloud.shape[1]
+        cloud = np.hstack([self._cloud, [estimate.mean_s, estimate.variance_s2]])
+        self._cloud = cloud[:, -length:].copy()
+        windows = []
+        for elapsed_s in range(STEP_S, run.ticks // TICK_HZ + 1, STEP_S):
+            start = elapsed_s * 1000 // self._step_ms
+            curve = density_curve(cloud[:, start : start + length])
+            watched = bool(np.isfinite(run.heart_silent_s[elapsed_s * TICK_HZ - 1]))
+            windows.append(Window(run.first_tick // TICK_HZ + elapsed_s, curve, watched))
+        return windows
+
+    def _estimate(self, beats: Table, run: Signals) -> Estimate:
+        """The point process at each step of `run`, from what was known in that step's tick."""
+        per_tick = TICK_MS // self._step_ms
+        steps = np.arange(run.first_tick * per_tick, run.stop_tick * per_tick)
+        at_s = ((steps + 1) * self._step_ms - LAG_MS) / 1000
+        beat_s, interval_s = beats["t_s"].copy(), beats["interval_s"].copy()
+        if not len(beats):
+            return PROCESS.estimate(beat_s, interval_s, at_s)
+        newest = beats["tick"].searchsorted(steps // per_tick, "right") - 1
+        last = np.minimum(beat_s.searchsorted(at_s, "right") - 1, newest)
+        # An interval is open no longer than its end shows or, until that is known, the ECG does.
+        limit_s = np.where(
+            last < newest,
+            interval_s[np.minimum(last + 1, newest)],
+            run.heart_silent_s.repeat(per_tick).clip(min=0),
+        )
+        open_s = np.minimum(at_s - beat_s[last], limit_s)
+        open_s[run.care.repeat(per_tick)] = np.nan
+        return PROCESS.estimate(beat_s, interval_s, at_s, last=last, open_s=open_s)

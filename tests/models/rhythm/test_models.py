@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from models.errors import ModelError
+from models.rhythm.bradycardia import RADII, RADIUS_STEP, BradycardiaModel, density_curve
+from models.rhythm.outlook import OutlookModel, features
+from models.rhythm.quadratic_svm import QuadraticSvm
+
+RNG = np.random.default_rng(0)
+CURVES = np.sort(RNG.random((3, 200, RADII)))
+INDICES = RNG.uniform(0.1, 1, (40, 6))
+BRADYCARDIA = BradycardiaModel.fit(*CURVES)
+OUTLOOK = OutlookModel({6: QuadraticSvm.fit(features(INDICES), INDICES[:, 1] > 0.5)})
+
+
+def test_a_normal_cloud_of_any_scale_gives_the_rayleigh_curve():
+    cloud = np.random.default_rng(1).normal([[0.4], [1e-4]], [[0.01], [1e-5]], (2, 50_000))
+    cloud[:, :9000] = np.nan
+    expected = stats.rayleigh.cdf(RADIUS_STEP * np.arange(1, RADII + 1))
+    np.testing.assert_allclose(density_curve(cloud), expected, atol=0.01)
+    cloud[:, :11_000] = np.nan
+    assert np.isnan(density_curve(cloud)).all()
+
+
+def test_risk_ranks_equation_7_among_quiet_windows():
+    before, control = CURVES[:2].mean(axis=1)
+    shares = np.array([np.mean((before - c) ** 2 < (control - c) ** 2) for c in CURVES[2]])
+    expected = [np.mean(shares < share) for share in shares]
+    np.testing.assert_allclose(BRADYCARDIA.risk(CURVES[2]), expected)
+    assert np.isnan(BRADYCARDIA.risk(np.full(RADII, np.nan)))
+
+
+def test_stored_models_score_the_same():
+    bradycardia = BradycardiaModel.from_arrays(BRADYCARDIA.to_arrays())
+    np.testing.assert_array_equal(bradycardia.risk(CURVES[0]), BRADYCARDIA.risk(CURVES[0]))
+    outlook = OutlookModel.from_arrays(OUTLOOK.to_arrays())
+    np.testing.assert_array_equal(outlook.score(INDICES, 6), OUTLOOK.score(INDICES, 6))
+    assert np.isnan(outlook.score(INDICES, 3)).all()
+    assert not OutlookModel.from_arrays(OutlookModel({}).to_arrays()).classifiers
+
+
+@pytest.mark.parametrize("model", [BRADYCARDIA, OUTLOOK])
+def test_any_missing_or_damaged_array_is_refused(model):
+    arrays = model.to_arrays()
+    for name, array in arrays.items():
+        without = {key: value for key, value in arrays.items() if key != name}
+        for damaged in (without, arrays | {name: array * np.nan}, arrays | {name: array[None]}):
+            with pytest.raises(ModelError):
+                type(model).from_arrays(damaged)
+    with pytest.raises(ModelError, match="version 2"):
+        type(model).from_arrays(arrays | {"version": np.array(2)})
