@@ -152,16 +152,20 @@ def _mean_bpm(beats_s: Samples, times_s: Samples, intervals: int) -> Samples:
     return rate_bpm
 
 
+def displayed_rate_bpm(beats_s: Samples, times_s: Samples) -> Samples:
+    """A monitor's heart rate: fewer beats are averaged when they are slow, to show that soon."""
+    quick_bpm, steady_bpm = _mean_bpm(beats_s, times_s, 4), _mean_bpm(beats_s, times_s, 12)
+    return np.round(np.where(quick_bpm < 80, quick_bpm, steady_bpm))
+
+
 def _numerics(
     noise: Noise, chunk: Chunk, beats_s: Samples, vigour: Samples
 ) -> dict[Channel, Samples]:
     times_s = _times_s(chunk.drive, Channel.SPO2)
-    # A monitor averages fewer beats when they are slow, so as not to show a bradycardia late.
-    quick_bpm, steady_bpm = _mean_bpm(beats_s, times_s, 4), _mean_bpm(beats_s, times_s, 12)
     pulse_bpm = _mean_bpm(beats_s + _PULSE_DELAY_S, times_s, 16)
     pulse_bpm *= 1 + vigour[::GRID_HZ] * noise.smooth("pulse", CHUNK_S, {3: 0.04})
     return {
-        Channel.HEART_RATE: np.round(np.where(quick_bpm < 80, quick_bpm, steady_bpm)),
+        Channel.HEART_RATE: displayed_rate_bpm(beats_s, times_s),
         Channel.PULSE: np.round(pulse_bpm),
         Channel.SPO2: chunk.spo2.copy(),
         Channel.CARE: _inside(times_s, chunk.drive.of("care")).astype(np.float64),

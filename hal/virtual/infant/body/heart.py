@@ -18,9 +18,9 @@ from hal.virtual.infant.traits import Traits
 _LOWEST_ORDINARY_BPM = 106.0
 _HIGHEST_BPM = 225.0
 # Log SD of the rate at each time scale in seconds, set against RR intervals of the PICS database.
-_FAST_SWINGS = {2.0: 0.009, 5.0: 0.018, 15.0: 0.024}
+_FAST_SWINGS = {2.0: 0.012, 5.0: 0.02, 15.0: 0.026}
 _SLOW_SWINGS = {60.0: 0.022, 300.0: 0.02}
-_JITTER = 0.007
+_JITTER = 0.011
 _DRIFT_PERIOD_S = 5.3 * 3600
 
 
@@ -73,7 +73,7 @@ class Heart:
         change = self._swing(drive) * self._noise.smooth("fast", GRID_COUNT, _FAST_SWINGS)
         change += scale * self._noise.smooth("slow", GRID_COUNT, _SLOW_SWINGS)
         change += scale * 0.008 * lung_volume
-        change += 0.04 * np.sin(2 * np.pi * drive.times_s / _DRIFT_PERIOD_S + self._drift_phase)
+        change += 0.055 * np.sin(2 * np.pi * drive.times_s / _DRIFT_PERIOD_S + self._drift_phase)
         change += 0.06 * drive.exertion + 0.05 * drive.awake - 0.04 * drive.quiet - 0.01
         rate_bpm = self._traits.heart_rate_bpm * np.exp(change)
         # A soft floor, since a hard one would give runs of equal intervals.

@@ -17,8 +17,10 @@ from hal.virtual.infant.spans import plateau
 EpisodeKind = Literal["central", "obstructive", "bradycardia"]
 
 LONGEST_S = 120.0
-_KIND_SHARES = (0.45, 0.10, 0.45)
-_SEVERITY_SHARES = (0.505, 0.302, 0.193)
+_KIND_SHARES = (0.39, 0.08, 0.53)
+# Mild, moderate and severe. The heart slows further in a central apnea than otherwise.
+_CENTRAL_SEVERITY_SHARES = (0.3, 0.38, 0.32)
+_OTHER_SEVERITY_SHARES = (0.54, 0.29, 0.17)
 _SEVERITY_BPM = ((80, 96), (60, 80), (42, 60))
 _DESATURATION_FALL_S = 10.0
 
@@ -89,13 +91,14 @@ def draw_episode(rng: np.random.Generator, onset_s: float) -> Episode:
     desaturation_lag_s = rng.uniform(7, 15) if kind == "central" else rng.uniform(4, 8)
     if kind == "central":
         length_s = min(10.5 + rng.exponential(7.5), 60.0)
-        slows = np.interp(length_s, (10, 20, 40), (0.1, 0.35, 0.7))
-        desaturates = np.interp(length_s, (10, 20, 40), (0.05, 0.5, 0.95))
+        slows = np.interp(length_s, (10, 20, 40), (0.08, 0.27, 0.55))
+        desaturates = np.interp(length_s, (10, 20, 40), (0.03, 0.45, 0.95))
     elif kind == "obstructive":
         length_s, slows, desaturates = lognormal(rng, 20, 0.3, 12, 45), 0.7, 0.8
     else:
-        length_s, slows, desaturates = lognormal(rng, 20.7, 0.28, 12, 45), 1.0, 0.05
-    nadir_bpm = rng.uniform(*_SEVERITY_BPM[rng.choice(3, p=_SEVERITY_SHARES)])
+        length_s, slows, desaturates = lognormal(rng, 20.7, 0.28, 12, 45), 1.0, 0.03
+    shares = _CENTRAL_SEVERITY_SHARES if kind == "central" else _OTHER_SEVERITY_SHARES
+    nadir_bpm = rng.uniform(*_SEVERITY_BPM[rng.choice(3, p=shares)])
     nadir_spo2 = max(86 - rng.exponential(0.25 * length_s), 55.0)
     return Episode(
         onset_s,
