@@ -56,7 +56,8 @@ RULES: Mapping[Condition, Rule] = {
     Condition.LINK_NO_FRAMES: Rule(MEDIUM, "Monitor data is garbled: check the baud rate", 10),
     Condition.LINK_REFUSED: Rule(MEDIUM, "Monitor refuses the link: check data export", 10),
     Condition.LINK_NO_WAVES: Rule(MEDIUM, "Monitor sends no waves: check data export", 10),
-    Condition.LINK_LOST: Rule(MEDIUM, "Monitor link lost: check the cable", 5),
+    Condition.LINK_LOST: Rule(MEDIUM, "Monitor link lost: check the cable", 10),
+    Condition.LINK_UNSTABLE: Rule(LOW, "Monitor link keeps breaking: check the cable", 10),
     Condition.MONITOR_STANDBY: Rule(LOW, "Monitor is in standby", 10),
     Condition.MONITOR_DEMO_MODE: Rule(MEDIUM, "Monitor is in demo mode: not the infant's data"),
     # The box
@@ -70,7 +71,8 @@ RULES: Mapping[Condition, Rule] = {
     Condition.LATE_LOOP: Rule(LOW, "Box is running late: alarms may lag", escalate_s=30),
 }
 
-LINK = frozenset(Condition(fault) for fault in LinkFault)
+# The faults under which no wave of the infant's arrives.
+LINK = frozenset(Condition(fault) for fault in LinkFault if fault is not LinkFault.UNSTABLE)
 SIGNALS = frozenset(
     {Condition.ECG_SIGNAL, Condition.RESP_SIGNAL, Condition.PPG_SIGNAL, Condition.SPO2_SIGNAL}
 )

@@ -8,6 +8,8 @@ import logging
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Protocol
 
@@ -63,10 +65,8 @@ class PacedOutputs:
         # is withheld and the outside cut-off does it.
         if self._closing.is_set() or now_s - self._ticked_s > EXPIRY_S:
             return
-        try:
+        with self._noting_faults(now_s):
             self._panel.beat()
-        except DeviceError as error:
-            self._note_fault(str(error), now_s)
 
     def pressed(self) -> list[Button]:
         return [self._presses.popleft() for _ in range(len(self._presses))]
@@ -86,12 +86,11 @@ class PacedOutputs:
     def _pace(self) -> None:
         while not self._closing.is_set():
             now_s = time.monotonic()
-            try:
+            with self._noting_faults(now_s):
                 self._panel.show(self._permitted(now_s), now_s)
-                self._presses.extend(self._panel.presses(now_s))
                 self._ticked_s = now_s
-            except DeviceError as error:
-                self._note_fault(str(error), now_s)
+            with self._noting_faults(now_s):
+                self._presses.extend(self._panel.presses(now_s))
             time.sleep(self._panel.tick_s)
 
     def _permitted(self, now_s: float) -> Commands | None:
@@ -105,6 +104,13 @@ class PacedOutputs:
             self._note_fault("the mattress was told to run past its limit", now_s)
             return replace(commands, mattress=False)
         return commands
+
+    @contextmanager
+    def _noting_faults(self, now_s: float) -> Iterator[None]:
+        try:
+            yield
+        except DeviceError as error:
+            self._note_fault(str(error), now_s)
 
     def _note_fault(self, cause: str, now_s: float) -> None:
         if now_s >= self._faulty_until_s:

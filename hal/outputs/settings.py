@@ -7,6 +7,15 @@ from typing import Literal
 _BCM = {"range": (2, 27)}
 # These are pulled up from power-on until the service starts, which would run the mattress.
 PULLED_UP_AT_BOOT = range(9)
+OUTPUT_PINS = (
+    "mattress_enable",
+    "heartbeat",
+    "red_light",
+    "yellow_light",
+    "cyan_light",
+    "care_light",
+    "buzzer",
+)
 
 
 @dataclass(frozen=True)
@@ -37,9 +46,7 @@ class Pins:
     @property
     def outputs(self) -> list[int]:
         """Every pin that is driven, the mattress first."""
-        lights = [self.red_light, self.yellow_light, self.cyan_light, self.care_light]
-        buzzer = [] if self.buzzer is None else [self.buzzer]
-        return [self.mattress_enable, self.heartbeat, *lights, *buzzer]
+        return [pin for name in OUTPUT_PINS if (pin := getattr(self, name)) is not None]
 
 
 @dataclass(frozen=True)

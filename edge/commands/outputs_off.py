@@ -1,0 +1,88 @@
+"""Drive the mattress, heartbeat, light and buzzer lines low, whatever state the box is in."""
+
+import argparse
+import sys
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hal.errors import DeviceError
+from hal.outputs import ALL_OFF, Pins
+from hal.outputs.pins import load_gpio, pin_errors
+from hal.outputs.settings import OUTPUT_PINS
+from hal.outputs.simulated import record
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config", type=Path, required=True, metavar="FILE", help="the service's configuration"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    # systemd runs this after a crash or a failed start, so the strict loader will not do.
+    keys, intact = _salvage(args.config)
+    driver = keys.get("outputs.driver")
+    if driver == "simulated" or (driver is None and intact):
+        state_dir = keys.get("state_dir")
+        if isinstance(state_dir, str):
+            record(args.config.parent / Path(state_dir).expanduser(), ALL_OFF, "outputs-off")
+        print("Outputs are off (simulated).")
+        return 0
+    if not intact:
+        print(f"{args.config} cannot be read in full; using what can be.", file=sys.stderr)
+    pins = _output_pins(keys)
+    _drive_low(pins)
+    print(f"Outputs are off (pins {', '.join(map(str, pins))}).")
+    return 0
+
+
+def _drive_low(pins: list[int]) -> None:
+    gpio, failures = load_gpio(), []
+    for pin in pins:
+        try:
+            with pin_errors():
+                gpio.setup(pin, gpio.OUT, initial=gpio.LOW)
+        except DeviceError as error:
+            failures.append(error)  # the other pins still matter
+    if failures:
+        raise failures[0]
+
+
+def _output_pins(keys: dict[str, Any]) -> list[int]:
+    """The configured pins, with the default in place of any that makes no sense."""
+    pins = []
+    for name in OUTPUT_PINS:
+        pin = keys.get(f"outputs.pins.{name}")
+        pins.append(pin if type(pin) is int and 2 <= pin <= 27 else getattr(Pins(), name))
+    return [pin for pin in pins if pin is not None]
+
+
+def _salvage(path: Path) -> tuple[dict[str, Any], bool]:
+    """Every key that can be read, by its dotted name, and whether the file was intact."""
+    try:
+        raw = path.read_bytes()
+    except OSError:
+        return {}, False
+    wide = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
+    text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    with suppress(tomllib.TOMLDecodeError):
+        keys = _flatten(tomllib.loads(text))
+        return keys, bool(keys)  # a power cut can leave a file empty
+    keys, heading = {}, ""
+    for line in text.splitlines():
+        if line.lstrip().startswith("["):
+            heading = line
+            continue
+        with suppress(tomllib.TOMLDecodeError):
+            keys = _flatten(tomllib.loads(f"{heading}\n{line}")) | keys
+    return keys, False
+
+
+def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in table.items():
+        is_table = isinstance(value, dict)
+        flat |= _flatten(value, f"{prefix}{key}.") if is_table else {prefix + key: value}
+    return flat

@@ -1,0 +1,49 @@
+from argparse import Namespace
+
+import pytest
+
+from edge.commands import outputs_off
+from hal.errors import DeviceError
+from hal.outputs.simulated import read_changes
+from tests.hal.outputs import fakes
+
+GPIO = '[outputs]\ndriver = "gpio"\n[outputs.pins]\nmattress_enable = 16\nbuzzer = 12\n'
+CONFIGURED, DEFAULT = [16, 27, 22, 23, 24, 25, 12], [17, 27, 22, 23, 24, 25]
+
+
+@pytest.mark.parametrize(
+    ("content", "pins"),
+    [
+        (GPIO.encode(), CONFIGURED),
+        (GPIO.replace("\n", "\r\n").encode("utf-16"), CONFIGURED),
+        (GPIO.encode("utf-8-sig"), CONFIGURED),
+        (b"mode = treat\n# caf\xe9\n" + GPIO.encode() + b"[mattress\nrun_s = ", CONFIGURED),
+        (b'outputs = {driver = "gpio", pins = {mattress_enable = 16, buzzer = 12}}', CONFIGURED),
+        (b'[outputs]\ndriver = "GPIO"\npins = {mattress_enable = true, heartbeat = 99}', DEFAULT),
+        (b"\0" * 100, DEFAULT),
+        (b"", DEFAULT),
+        (None, DEFAULT),
+    ],
+)
+def test_lines_go_low_however_broken_the_configuration(tmp_path, mocker, content, pins):
+    gpio, path = fakes.install(mocker), tmp_path / "cotside.toml"
+    if content is not None:
+        path.write_bytes(content)
+    assert outputs_off.run(Namespace(config=path)) == 0
+    assert gpio.writes == [(pin, 0) for pin in pins]
+
+
+def test_one_failing_pin_does_not_spare_the_rest(tmp_path, mocker):
+    setup = mocker.patch.object(fakes.install(mocker), "setup")
+    setup.side_effect = [RuntimeError("GPIO busy"), *[None] * 5]
+    with pytest.raises(DeviceError, match="GPIO busy"):
+        outputs_off.run(Namespace(config=tmp_path / "missing.toml"))
+    assert [call.args[0] for call in setup.call_args_list] == DEFAULT
+
+
+def test_simulated_outputs_are_recorded_and_no_pin_is_touched(tmp_path, mocker):
+    gpio, path = fakes.install(mocker), tmp_path / "cotside.toml"
+    path.write_text('state_dir = "."\nmode = \n[outputs]\ndriver = "simulated"\n')
+    assert outputs_off.run(Namespace(config=path)) == 0
+    assert [row["cause"] for row in read_changes(tmp_path)] == ["outputs-off"]
+    assert not gpio.writes

@@ -1,0 +1,180 @@
+"""Random lives of a box, judged by rules that are written out here apart from the policy."""
+
+import json
+from dataclasses import dataclass, field
+
+import numpy as np
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from edge.conditions import Condition as C
+from edge.policy import AlarmSettings, MattressSettings, Policy
+from edge.policy.table import LINK, RULES, SIGNALS
+from edge.records import Kind
+from hal.outputs import ALL_OFF, Priority
+
+PLAIN_EVENTS = {C.APNEA, C.BRADYCARDIA, C.DESATURATION}
+SEVERE_EVENTS = {C.ASYSTOLE, C.APNEA_SEVERE, C.BRADYCARDIA_SEVERE, C.DESATURATION_SEVERE}
+FORECAST = frozenset({C.FORECAST})
+
+any_conditions = st.frozensets(st.sampled_from(list(C)), max_size=3)
+mattress_settings = st.builds(
+    MattressSettings,
+    run_s=st.sampled_from([10, 45, 600, 1799, 1800]),
+    rest_s=st.sampled_from([10, 60, 900]),
+    share_of_hour=st.sampled_from([0.05, 0.3, 0.5, 0.5]),
+)
+# Mostly a forecast that never lets up, since that is what presses on the limits.
+stretches = st.tuples(
+    st.one_of(st.just(FORECAST), st.just(FORECAST), any_conditions.map(FORECAST.union)),
+    st.sampled_from([False] * 7 + [True]),
+    st.sampled_from([1, 7, 50, 400, 1790, 2500]),
+    st.sampled_from(["", "", "silence", "stop", "kill", "kill before saving", "damage"]),
+)
+
+
+@dataclass
+class Box:
+    """A policy stepped once a second, and saved as the service saves it. Restarts are instant."""
+
+    mattress: MattressSettings
+    saved: list = field(default_factory=list)
+    on: list = field(default_factory=list)
+
+    def start(self, *snapshot):
+        self.policy, self.t_s = Policy("treat", AlarmSettings(), self.mattress), 0
+        if snapshot:
+            self.policy.restore(json.loads(json.dumps(snapshot[0])))
+        self.saved = [self.policy.snapshot()] * 2
+
+    def step(self, conditions, care):
+        events = self.policy.step(self.t_s, conditions, care)
+        if self.t_s % 60 == 0 or any(event.kind is Kind.MATTRESS for event in events):
+            self.saved = [self.saved[-1], self.policy.snapshot()]
+        self.on.append(self.policy.commands.mattress)
+        self.t_s += 1
+
+    def suffer(self, mishap):
+        if mishap == "silence":
+            self.policy.silence(self.t_s)
+        elif mishap == "stop":
+            self.policy.close(self.t_s)
+            self.start(self.policy.snapshot())
+        elif mishap:
+            newest, older = self.saved[1], self.saved[0]
+            self.start({"kill": newest, "kill before saving": older, "damage": None}[mishap])
+
+
+@settings(max_examples=50)
+@given(mattress_settings, st.lists(stretches, min_size=4, max_size=25))
+@example(MattressSettings(run_s=1800), [(FORECAST, False, 1790, "kill")] * 6)
+@example(MattressSettings(rest_s=10), [(FORECAST, False, 50, "kill before saving")] * 150)
+def test_mattress_limits_hold_through_conditions_buttons_and_restarts(mattress, life):
+    box = Box(mattress)
+    box.start()
+    for conditions, care, seconds, mishap in life:
+        before = len(box.on)
+        for _ in range(seconds):
+            box.step(conditions, care)
+        if care or conditions - PLAIN_EVENTS - FORECAST:
+            assert not any(box.on[before:])
+        if conditions & PLAIN_EVENTS:
+            assert 1 not in np.diff([0, *map(int, box.on)][before:])
+        box.suffer(mishap)
+    on = np.array(box.on, int)
+    total = np.concatenate([np.zeros(3600), on.cumsum()])
+    assert (total[3600:] - total[:-3600]).max() <= 3600 * mattress.share_of_hour
+    edges = np.flatnonzero(np.diff(on, prepend=0, append=0))
+    assert np.all(edges[1::2] - edges[::2] <= min(mattress.run_s, 1800))
+    assert np.all(edges[2::2] - edges[1:-1:2] >= mattress.rest_s)
+
+
+@given(mattress_settings)
+@settings(max_examples=12)
+def test_the_limits_are_met_without_starving_the_infant_of_treatment(mattress):
+    box = Box(mattress)
+    box.start()
+    for _ in range(3 * 3600):
+        box.step(FORECAST, False)
+    by_rest = mattress.run_s / (mattress.run_s + mattress.rest_s + 5)
+    assert np.mean(box.on) >= 0.6 * min(mattress.share_of_hour, by_rest)
+
+
+moments = st.tuples(
+    st.one_of(st.none(), any_conditions, st.frozensets(st.sampled_from(sorted(SEVERE_EVENTS)))),
+    st.sampled_from([False] * 4 + [True]),
+    st.sampled_from([1, 2, 6, 15, 70, 200]),
+    st.booleans(),
+)
+
+
+def play(policy, life, always_work=False):
+    """Yield each second's time, conditions, care, whether silence was pressed, and events."""
+    t_s, conditions = 0, frozenset()
+    for toggled, care, seconds, press in life:
+        conditions ^= toggled or frozenset()
+        for second in range(seconds):
+            if always_work:
+                policy._due_s = 0
+            events = policy.step(t_s, conditions, care)
+            pressed = press and second == seconds - 1
+            if pressed:
+                events += policy.silence(t_s)
+            yield t_s, conditions, care, pressed, events
+            t_s += 1
+
+
+@settings(max_examples=50)
+@given(st.lists(moments, min_size=3, max_size=20))
+def test_alarm_rules_hold_through_conditions_and_buttons(life):
+    policy = Policy("advise", AlarmSettings(silence_s=120), MattressSettings())
+    since, standing, raised, unseen, pressed_s = {}, {}, {}, set(), -1000
+    for t_s, conditions, care, pressed, events in play(policy, life):
+        conditions = conditions - FORECAST if care else conditions
+        since = {condition: since.get(condition, t_s) for condition in conditions}
+        for event in (event for event in events if event.kind is Kind.ALARM):
+            condition = C(event.details["condition"])
+            priority = Priority[event.details["priority"].upper()]
+            if event.state == "end":
+                assert standing.pop(condition) == priority
+            else:
+                assert condition not in standing
+                standing[condition], raised[condition] = priority, t_s
+                unseen |= {condition} & SEVERE_EVENTS
+        if pressed:
+            pressed_s, unseen = t_s, set()
+
+        assert set(standing) <= conditions
+        for condition in conditions - (SIGNALS if conditions & LINK else set()):
+            rule, age_s = RULES[condition], t_s - since[condition]
+            if age_s >= rule.delay_s:
+                assert standing[condition] == rule.priority + (age_s >= rule.escalate_s)
+            elif condition not in LINK:
+                assert condition not in standing
+
+        commands = policy.commands
+        audible = [
+            p for c, p in standing.items() if raised[c] > pressed_s or t_s >= pressed_s + 120
+        ]
+        assert (commands.sound or 0) >= max(audible, default=0)
+        if not audible and all(s <= pressed_s or s <= t_s - 3 for s in raised.values()):
+            assert commands.sound is None
+        assert commands.lights >= set(standing.values())
+        assert (Priority.HIGH in commands.lights) == bool(unseen or conditions & SEVERE_EVENTS)
+        assert not commands.mattress
+
+
+@given(st.lists(moments, max_size=12))
+def test_skipping_quiet_steps_changes_nothing(life):
+    quick, thorough = (Policy("treat", AlarmSettings(), MattressSettings(run_s=40)) for _ in "ab")
+    for one, other in zip(play(quick, life), play(thorough, life, True), strict=True):
+        assert (one, quick.commands) == (other, thorough.commands)
+
+
+@given(st.lists(moments, max_size=12))
+def test_shadow_logs_the_same_alarms_and_drives_nothing(life):
+    shadow, treat = (Policy(m, AlarmSettings(), MattressSettings()) for m in ("shadow", "treat"))
+    for one, other in zip(play(shadow, life), play(treat, life), strict=True):
+        assert one[-1] == [event for event in other[-1] if event.kind is not Kind.MATTRESS]
+        assert shadow.commands == ALL_OFF
+        assert not shadow.stimulating

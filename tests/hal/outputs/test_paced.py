@@ -1,0 +1,62 @@
+import time
+from contextlib import closing
+
+from hal.outputs import ALL_OFF, Button, Commands, Priority, paced, simulated
+from hal.outputs.paced import PacedOutputs
+from hal.outputs.simulated import SimulatedPanel, last_heartbeat_s, press, read_changes
+from tests.hal.outputs.fakes import eventually
+
+BUSY = Commands(Priority.HIGH, frozenset({Priority.HIGH}), mattress=True)
+
+
+def test_commands_expire_and_the_heartbeat_stops_with_the_loop(tmp_path):
+    with closing(PacedOutputs(SimulatedPanel(tmp_path))) as outputs:
+        outputs.apply(BUSY)
+        frozen_s = time.monotonic()
+        eventually(lambda: len(read_changes(tmp_path)) == 3)
+    outputs.apply(BUSY)
+    outputs.close()
+    assert [(row["cause"], row["sound"], row["mattress"]) for row in read_changes(tmp_path)] == [
+        ("opened", None, False),
+        ("commanded", "high", True),
+        ("expired", None, False),
+        ("closed", None, False),
+    ]
+    assert last_heartbeat_s(tmp_path) <= frozen_s + 0.001
+
+
+def test_a_mattress_renewed_for_too_long_is_stopped(tmp_path, monkeypatch):
+    monkeypatch.setattr(paced, "LONGEST_RUN_S", 0.5)
+    with closing(PacedOutputs(SimulatedPanel(tmp_path))) as outputs:
+
+        def stopped_with_the_alarm_still_on():
+            outputs.apply(BUSY)
+            last = read_changes(tmp_path)[-1]
+            return last["sound"] == "high" and not last["mattress"]
+
+        eventually(stopped_with_the_alarm_still_on)
+        assert outputs.faults == {"output_fault"}
+
+
+def test_a_press_is_heard_once_and_a_stale_one_never(tmp_path):
+    press(tmp_path, Button.CARE)
+    panel = SimulatedPanel(tmp_path)
+    press(tmp_path, Button.SILENCE)
+    assert (panel.presses(0), panel.presses(1)) == ([Button.SILENCE], [])
+
+
+def test_the_record_is_bounded(tmp_path, monkeypatch):
+    monkeypatch.setattr(simulated, "LOG_LIMIT_BYTES", 1000)
+    panel = SimulatedPanel(tmp_path)
+    for tick in range(200):
+        panel.show(BUSY if tick % 2 else ALL_OFF, tick)
+    assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 2400
+    assert read_changes(tmp_path)[-1]["mattress"]
+
+
+def test_a_broken_folder_stops_nothing(tmp_path):
+    (tmp_path / "file").touch()
+    panel = SimulatedPanel(tmp_path / "file" / "state")
+    panel.beat()
+    panel.show(BUSY, 0)
+    assert panel.presses(0) == []
