@@ -4,7 +4,8 @@ docs/virtual-infant.md describes the model and compares it with published and re
 """
 
 from hal.virtual.infant.plan.episodes import Episode
-from hal.virtual.infant.source import DEFAULT_PRECURSOR, RATES_HZ, VirtualInfant, endless_blocks
+from hal.virtual.infant.sensors import RATES_HZ
+from hal.virtual.infant.source import DEFAULT_PRECURSOR, VirtualInfant, endless_blocks
 from hal.virtual.infant.spans import Span
 from hal.virtual.infant.traits import Traits, draw_traits
 from hal.virtual.infant.truth import Truth, read_truth, write_truth

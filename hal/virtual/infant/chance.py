@@ -52,7 +52,7 @@ class Noise:
             knots = self.white(round(CHUNK_S / spacing_s) + 1)
             knots[0] = self._last_knots.get((name, spacing_s), knots[0])
             self._last_knots[name, spacing_s] = knots[-1]
-            position = np.arange(count) * ((len(knots) - 1) / count)
+            position = np.arange(count, dtype=np.float64) * ((len(knots) - 1) / count)
             left = position.astype(np.intp)
             total += size * (knots[left] + np.diff(knots)[left] * ease(position - left))
         return total

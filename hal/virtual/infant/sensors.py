@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import fields
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hal.blocks import Block, Channel, Samples, Wave
 from hal.virtual.infant.body.heart import Beats
@@ -31,6 +32,7 @@ _LOST_WITH = {
     "ppg": (Channel.PPG, Channel.PULSE, Channel.SPO2),
 }
 _PULSE_DELAY_S = 0.22
+_BUMP_SIGMAS = 4.5
 _NEIGHBOURS = 32  # beats borrowed from the chunks on either side
 
 
@@ -72,7 +74,7 @@ def _times_s(drive: Drive, channel: Channel) -> Samples:
     return drive.start_s + np.arange(round(CHUNK_S * RATES_HZ[channel])) / RATES_HZ[channel]
 
 
-def _inside(times_s: Samples, spans: list[Span]) -> np.ndarray:
+def _inside(times_s: Samples, spans: list[Span]) -> NDArray[np.bool_]:
     inside = np.zeros(len(times_s), dtype=bool)
     for span in spans:
         inside |= (times_s >= span.onset_s) & (times_s < span.end_s)
@@ -86,12 +88,14 @@ def _bumps(
     step_s = (times_s[-1] - times_s[0]) / (len(times_s) - 1)
     sigmas = np.broadcast_to(sigmas_s, centres_s.shape)[:, None] / step_s
     centres = (centres_s[:, None] - times_s[0]) / step_s
-    reach = int(4.5 * sigmas.max()) + 1
+    reach = int(_BUMP_SIGMAS * sigmas.max()) + 1
     index = np.round(centres).astype(np.intp) + np.arange(-reach, reach + 1)
-    values = heights[:, None] * np.exp(-0.5 * ((index - centres) / sigmas) ** 2)
+    squares = ((index - centres) / sigmas) ** 2
+    # Each is cut at its own width, or a wide bump later on would leave a trace in earlier ones.
+    values = heights[:, None] * np.exp(-0.5 * squares) * (squares < _BUMP_SIGMAS**2)
     # What falls outside the chunk is gathered in one spare bin at each end.
     bins = np.clip(index + 1, 0, len(times_s) + 1)
-    return np.bincount(bins.ravel(), values.ravel(), len(times_s) + 2)[1:-1]
+    return np.asarray(np.bincount(bins.ravel(), values.ravel(), len(times_s) + 2)[1:-1], np.float64)
 
 
 def _intervals_s(beats: Beats) -> Samples:

@@ -51,6 +51,8 @@ def draw_traits(seed: int, precursor: float) -> Traits:
     variability, own = np.clip(rng.standard_normal(2), -2.5, 2.5).tolist()
     tie = _VARIANCE_RATE_CORRELATION * precursor
     proneness = tie * variability + math.sqrt(1 - tie**2) * own
+    # Were rates to differ at precursor 0, an infant's earlier events would foretell its later ones.
+    rate_spread = 0.45 * min(1.0, 2 * precursor)
     polarity = -1 if rng.random() < 0.25 else 1
     return Traits(
         heart_rate_bpm=lognormal(rng, typical.heart_rate_bpm, 0.08, 125, 175),
@@ -60,7 +62,7 @@ def draw_traits(seed: int, precursor: float) -> Traits:
         periodic_share=lognormal(rng, typical.periodic_share, 0.6, 0.005, 0.15),
         periodic_cycle_s=rng.uniform(12, 18),
         spo2_percent=rng.uniform(94, 98.5),
-        episodes_per_h=typical.episodes_per_h * math.exp(0.45 * proneness),
+        episodes_per_h=typical.episodes_per_h * math.exp(rate_spread * proneness),
         movement_scale=lognormal(rng, 1, 0.3, 0.5, 2),
         r_wave_mv=polarity * lognormal(rng, typical.r_wave_mv, 0.4, 0.3, 2),
         s_wave_share=rng.uniform(0.1, 0.6),

@@ -86,7 +86,7 @@ class Lungs:
             slight = np.maximum(usual - (3 if episode.is_apnea else 0), _LOWEST_ORDINARY_SPO2)
             nadir = slight if episode.nadir_spo2 is None else episode.nadir_spo2
             spo2 = np.minimum(spo2, usual + (nadir - usual) * episode.desaturating(times_s))
-        return np.round(spo2)
+        return np.rint(spo2)
 
     def _pattern(self, drive: Drive) -> list[list[float]]:
         """At each grid time: the usual interval, its log SD, the chance of a halt, the depth."""

@@ -91,8 +91,8 @@ def draw_episode(rng: np.random.Generator, onset_s: float) -> Episode:
     desaturation_lag_s = rng.uniform(7, 15) if kind == "central" else rng.uniform(4, 8)
     if kind == "central":
         length_s = min(10.5 + rng.exponential(7.5), 60.0)
-        slows = np.interp(length_s, (10, 20, 40), (0.08, 0.27, 0.55))
-        desaturates = np.interp(length_s, (10, 20, 40), (0.03, 0.45, 0.95))
+        slows = float(np.interp(length_s, (10, 20, 40), (0.08, 0.27, 0.55)))
+        desaturates = float(np.interp(length_s, (10, 20, 40), (0.03, 0.45, 0.95)))
     elif kind == "obstructive":
         length_s, slows, desaturates = lognormal(rng, 20, 0.3, 12, 45), 0.7, 0.8
     else:
