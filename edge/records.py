@@ -43,6 +43,22 @@ class Event:
     onset_s: float
     details: Mapping[str, Any] = field(default_factory=dict)
 
+    def to_record(self, offset_s: float = 0.0) -> dict[str, Any]:
+        """A line of events.jsonl, for a run that began `offset_s` into the stay."""
+        return {
+            "t": round(self.t_s + offset_s, 3),
+            "kind": self.kind.value,
+            "state": self.state,
+            "onset": round(self.onset_s + offset_s, 3),
+            **self.details,
+        }
+
+    @staticmethod
+    def from_record(record: Mapping[str, Any]) -> "Event":
+        details = dict(record)
+        t_s, kind, state, onset_s = (details.pop(key) for key in ("t", "kind", "state", "onset"))
+        return Event(t_s, Kind(kind), state, onset_s, details)
+
 
 class Span:
     """Pairs the `start` and `end` events of one kind of thing that is either on or off."""

@@ -1,0 +1,156 @@
+"""Infants as the box's own front end sees them, cached on disk for training and evaluation."""
+
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibration.parallel import map_parallel
+from edge.events import EventDetector, EventSettings
+from edge.forecast.types import STEP_S, Moment
+from edge.records import Event
+from edge.signals.frontend import FrontEnd
+from edge.signals.types import TICK_HZ, Signals
+from hal.blocks import Block
+from models.arrays import Floats
+
+__all__ = ["Infant", "Notes", "map_parallel"]
+
+PIECE_S = 600
+Periods = Sequence[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What is known of an infant besides the signals. Times are seconds from the first sample."""
+
+    name: str
+    simulated: bool
+    care_s: Periods = ()
+    stimulated_s: Periods = ()
+    marked_bradycardias_s: Sequence[float] | None = None
+
+
+class Infant:
+    """One cache folder. Only its path is pickled, so it is cheap to hand to a worker."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._notes = Notes(**json.loads((folder / "notes.json").read_text()))
+        self.name, self.simulated = self._notes.name, self._notes.simulated
+
+    def __reduce__(self) -> tuple[type["Infant"], tuple[Path]]:
+        return Infant, (self.folder,)
+
+    @staticmethod
+    def build(
+        folder: Path,
+        notes: Notes,
+        blocks: Iterator[Block],
+        front_end: FrontEnd,
+        settings: EventSettings | None = None,
+    ) -> "Infant":
+        """Run the blocks through the box's code into `folder`, unless that is already done."""
+        if folder.is_dir():
+            return Infant(folder)
+        detector = EventDetector(settings)
+        parts, events = [], []
+        for block in blocks:
+            if signals := front_end.push(block):
+                signals = replace(signals, care=signals.care | _during(notes.care_s, signals))
+                parts.append(signals)
+                events += [event.to_record() for event in detector.push(signals)]
+        # A folder appears whole or not at all, so an interrupted run leaves no false cache.
+        draft = folder.with_name(f".{folder.name}.{os.getpid()}")
+        _save_arrays(draft / "signals", Signals.join(parts).arrays())
+        (draft / "events.json").write_text(json.dumps(events))
+        (draft / "notes.json").write_text(json.dumps(vars(notes)))
+        _publish(draft, folder)
+        return Infant(folder)
+
+    @cached_property
+    def signals(self) -> Signals:
+        names = [field.name for field in fields(Signals) if field.name != "first_tick"]
+        return Signals(
+            0, **{name: _load(self.folder / "signals" / f"{name}.npy") for name in names}
+        )
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """The measured events, in the order in which the box knew."""
+        return [Event.from_record(r) for r in json.loads((self.folder / "events.json").read_text())]
+
+    @cached_property
+    def stimulated(self) -> NDArray[np.bool_]:
+        return _during(self._notes.stimulated_s, self.signals)
+
+    @property
+    def marked_bradycardias_s(self) -> Floats | None:
+        marks_s = self._notes.marked_bradycardias_s
+        return None if marks_s is None else np.array(marks_s, float)
+
+    @property
+    def duration_s(self) -> float:
+        return self.signals.ticks / TICK_HZ
+
+    def pieces(self) -> Iterator[Signals]:
+        for first_tick in range(0, self.signals.ticks, PIECE_S * TICK_HZ):
+            yield self.signals.between(first_tick, first_tick + PIECE_S * TICK_HZ)
+
+    def moments(self) -> Iterator[Moment]:
+        step_ticks = STEP_S * TICK_HZ
+        steps = self.signals.ticks // step_ticks
+        care, stimulated = (
+            flags[: steps * step_ticks].reshape(steps, step_ticks).any(axis=1).tolist()
+            for flags in (self.signals.care, self.stimulated)
+        )
+        ends_s = STEP_S * np.arange(steps + 1)
+        known = np.searchsorted([event.t_s for event in self.events], ends_s, "right").tolist()
+        for step in range(steps):
+            events = self.events[known[step] : known[step + 1]]
+            yield Moment(STEP_S * (step + 1), events, care[step], stimulated[step])
+
+    def cached(
+        self, name: str, make: Callable[[], Mapping[str, NDArray[Any]]]
+    ) -> dict[str, NDArray[Any]]:
+        """What `make` returns, computed once for this infant and read back without copying."""
+        folder = self.folder / "derived" / name
+        if not folder.is_dir():
+            draft = folder.with_name(f".{name}.{os.getpid()}")
+            _save_arrays(draft, make())
+            _publish(draft, folder)
+        return {path.stem: _load(path) for path in sorted(folder.glob("*.npy"))}
+
+
+def _during(periods_s: Periods, signals: Signals) -> NDArray[np.bool_]:
+    ends_s = np.arange(signals.first_tick + 1, signals.stop_tick + 1) / TICK_HZ
+    flags = np.zeros(signals.ticks, bool)
+    for first, stop in ends_s.searchsorted(np.reshape(periods_s, (-1, 2)), "right"):
+        flags[first:stop] = True
+    return flags
+
+
+def _save_arrays(folder: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, array in arrays.items():
+        np.save(folder / f"{name}.npy", array, allow_pickle=False)
+
+
+def _load(path: Path) -> NDArray[Any]:
+    return np.asarray(np.load(path, mmap_mode="r"))
+
+
+def _publish(draft: Path, folder: Path) -> None:
+    try:
+        draft.rename(folder)
+    except OSError:
+        if not folder.is_dir():
+            raise
+        shutil.rmtree(draft)  # another process finished the same work first
