@@ -70,7 +70,8 @@ def read_header(path: Path) -> Header:
     if not lines:
         raise RecordingError(f"the header {path} is empty. Copy the record again.")
 
-    signals, segments = [], []
+    signals: list[SignalSpec] = []
+    segments = []
     number, line = lines[0]
     try:
         segment_count, signal_count, frame_hz, frames = _parse_record_line(line)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,13 +25,13 @@ _OTHER_FORMATS = (8, 310, 311, 508, 516, 524)
 
 def wfdb_tracks(record: Path) -> list[Track]:
     header = read_header(header_path(record))
-    tracks = _joined_tracks(header) if header.segments else _plain_tracks(header)
+    tracks = _joined_tracks(header) if header.segments else signal_tracks(header)
     if not any(track.duration_ms for track in tracks):
         raise RecordingError(f"{header.path} holds no samples. Give a record with signals.")
     return tracks
 
 
-def _plain_tracks(header: Header) -> list[Track]:
+def signal_tracks(header: Header) -> list[Track]:
     tracks = []
     for position, spec in enumerate(header.signals):
         if spec.format == 0:
@@ -64,7 +65,7 @@ def _joined_tracks(header: Header) -> list[Track]:
                     "Copy the record again."
                 )
             # Reversed, so that the first of two signals with one name is the one kept.
-            named = {t.name: t for t in reversed(_plain_tracks(replace(segment, frames=frames)))}
+            named = {t.name: t for t in reversed(signal_tracks(replace(segment, frames=frames)))}
             for track in reversed(named.values()):
                 origin = round(frame * track.rate_hz / header.frame_hz)
                 parts.setdefault((track.name, track.rate_hz), []).append((origin, track))
@@ -100,7 +101,7 @@ def stored_frames(header: Header, position: int) -> int:
     path = header.path.parent / spec.file_name
     if not path.is_file():
         raise RecordingError(
-            f"{path} is missing: {header.path.name} is only a header. Put its signal file beside it."
+            f"{path} is missing: {header.path.name} is only a header. Copy the whole record."
         )
     if spec.format in _OTHER_FORMATS and header.frames:
         next(_package_pieces(header, position, header.frames - 1, header.frames))
@@ -146,7 +147,7 @@ def signal_pieces(header: Header, position: int, frames: int) -> Iterator[Piece]
             yield (frame - spec.skew_frames) * spec.per_frame, samples
 
 
-def decode_counts(data: bytes, storage_format: int) -> NDArray[np.signedinteger]:
+def decode_counts(data: bytes, storage_format: int) -> NDArray[np.signedinteger[Any]]:
     if storage_format == 212:
         triples = np.frombuffer(data + bytes(-len(data) % 3), np.uint8).reshape(-1, 3)
         low, shared, high = triples.T.astype(np.int16)

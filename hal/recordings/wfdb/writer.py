@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,7 +122,7 @@ class Framer:
         counts = np.clip(np.rint(samples * gain), self._invalid + 1, -self._invalid - 1)
         return np.where(np.isfinite(samples), counts, self._invalid)
 
-    def _emit(self, table: NDArray[np.signedinteger]) -> bytes:
+    def _emit(self, table: NDArray[np.signedinteger[Any]]) -> bytes:
         if len(table) and not self.frames:
             self._first_counts[:] = table[0, self._edges[:-1]]
         self._sums += np.add.reduceat(table.sum(axis=0, dtype=np.int64), self._edges[:-1])
