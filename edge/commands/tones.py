@@ -1,11 +1,10 @@
 """Write the three alarm tones to WAV files."""
 
 import argparse
-import wave
 from pathlib import Path
 
 from hal.outputs.patterns import BURSTS
-from hal.outputs.waveforms import RATE_HZ, Tones, to_pcm
+from hal.outputs.waveforms import RATE_HZ, Tones, write_wav
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,14 +21,6 @@ def run(args: argparse.Namespace) -> int:
         # One whole cycle, so that playing the file in a loop gives the alarm as it sounds.
         cycle_s = sum(burst.pulse_s + gap_s for gap_s in burst.gaps_s)
         path = args.out / f"{priority.label}.wav"
-        _write_wav(path, to_pcm(tones.take(round(cycle_s * RATE_HZ))))
+        write_wav(path, tones.take(round(cycle_s * RATE_HZ)))
         print(f"{path}: {len(burst.gaps_s)} pulses at {burst.pitch_hz:g} Hz every {cycle_s:.1f} s")
     return 0
-
-
-def _write_wav(path: Path, pcm: bytes) -> None:
-    with path.open("wb") as file, wave.open(file, "wb") as sound:
-        sound.setnchannels(1)
-        sound.setsampwidth(2)
-        sound.setframerate(RATE_HZ)
-        sound.writeframes(pcm)

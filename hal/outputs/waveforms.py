@@ -3,6 +3,8 @@
 Samples run from -1 to 1. A `Voice` hands them out a chunk at a time, following its command.
 """
 
+import wave
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -30,17 +32,25 @@ def to_pcm(samples: Samples) -> bytes:
     return np.rint(samples * 32767).astype("<i2").tobytes()
 
 
+def write_wav(path: Path, samples: Samples) -> None:
+    with path.open("wb") as file, wave.open(file, "wb") as sound:
+        sound.setnchannels(1)
+        sound.setsampwidth(2)
+        sound.setframerate(RATE_HZ)
+        sound.writeframes(to_pcm(samples))
+
+
 def pulse(priority: Priority) -> Samples:
     burst = BURSTS[priority]
     edge_s = EDGE_SHARE * burst.pulse_s
     # Each straight edge spends nine tenths of its time outside the pulse's measured length.
     length_s = burst.pulse_s + 1.8 * edge_s
     t_s = np.arange(round(length_s * RATE_HZ)) / RATE_HZ
-    wave = np.zeros(len(t_s))
+    chord = np.zeros(len(t_s))
     for multiple, level_db in enumerate(HARMONICS_DB, 1):
-        wave += 10 ** (level_db / 20) * np.sin(2 * np.pi * multiple * burst.pitch_hz * t_s)
+        chord += 10 ** (level_db / 20) * np.sin(2 * np.pi * multiple * burst.pitch_hz * t_s)
     envelope = np.minimum(np.minimum(t_s, length_s - t_s) / edge_s, 1.0)
-    return wave * envelope * 10 ** (burst.level_db / 20) / np.abs(wave).max()
+    return chord * envelope * 10 ** (burst.level_db / 20) / np.abs(chord).max()
 
 
 class Tones:

@@ -65,7 +65,7 @@ class Box:
             self.start({"kill": newest, "kill before saving": older, "damage": None}[mishap])
 
 
-@settings(max_examples=50)
+@settings(max_examples=300)
 @given(mattress_settings, st.lists(stretches, min_size=4, max_size=25))
 @example(MattressSettings(run_s=1800), [(FORECAST, False, 1790, "kill")] * 6)
 @example(MattressSettings(rest_s=10), [(FORECAST, False, 50, "kill before saving")] * 150)
@@ -124,7 +124,7 @@ def play(policy, life, always_work=False):
             t_s += 1
 
 
-@settings(max_examples=50)
+@settings(max_examples=300)
 @given(st.lists(moments, min_size=3, max_size=20))
 def test_alarm_rules_hold_through_conditions_and_buttons(life):
     policy = Policy("advise", AlarmSettings(silence_s=120), MattressSettings())
