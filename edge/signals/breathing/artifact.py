@@ -1,0 +1,52 @@
+"""Cuts the wave into the excerpts that the artifact classifier scores, one each second."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.signals.breathing.windows import Trailing, held, known_median
+from edge.signals.types import RESP_HZ, TICK_HZ
+from hal.blocks import Samples
+from models.artifact import EXCERPT_HZ, EXCERPT_S, features
+
+POINTS_PER_TICK = EXCERPT_HZ // TICK_HZ
+USUAL_SPREAD_S = 300
+USUAL_LEVEL_S = 30
+SWING_TICKS = TICK_HZ
+# A sine wave's height, in standard deviations.
+HEIGHT_PER_SPREAD = 2 * np.sqrt(2)
+
+
+@dataclass(frozen=True)
+class Excerpts:
+    """What the classifier needs for a run of ticks. Unknown values are NaN."""
+
+    end_ticks: NDArray[np.intp]  # the last tick of each excerpt, counted from the run's first
+    rows: Samples  # each excerpt's features
+    swing: Samples  # by tick: the range of the last second, in usual heights
+
+
+class ExcerptCutter:
+    def __init__(self) -> None:
+        self._tick = 0
+        self._points = Trailing(EXCERPT_S * EXCERPT_HZ)
+        self._spreads = Trailing(USUAL_SPREAD_S)
+        self._levels = Trailing(USUAL_LEVEL_S)
+        self._usual_spread = np.nan
+
+    def push(self, samples: Samples) -> Excerpts:
+        points = samples.reshape(-1, RESP_HZ // EXCERPT_HZ).mean(axis=1)
+        by_tick = self._points.push(points)[POINTS_PER_TICK - 1 :: POINTS_PER_TICK]
+        end_ticks = np.arange((-self._tick - 1) % TICK_HZ, len(by_tick), TICK_HZ)
+        self._tick += len(by_tick)
+        excerpts = by_tick[end_ticks]
+        spread = known_median(self._spreads.push(excerpts.std(axis=1)))
+        spread[spread == 0] = np.nan
+        level = known_median(self._levels.push(excerpts.mean(axis=1)))
+        rows = features((excerpts - level[:, None]) / spread[:, None])
+
+        usual = held(self._usual_spread, spread, end_ticks, len(by_tick))
+        self._usual_spread = usual[-1]
+        swing = np.ptp(by_tick[:, -SWING_TICKS * POINTS_PER_TICK :], axis=1)
+        return Excerpts(end_ticks, rows, swing / (HEIGHT_PER_SPREAD * usual))

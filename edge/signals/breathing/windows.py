@@ -1,0 +1,32 @@
+"""Trailing windows over a stream that arrives in pieces."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hal.blocks import Samples
+
+
+class Trailing:
+    """Gives each new item with the `length` - 1 before it. Time before the stream is NaN."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._history = np.full(length - 1, np.nan)
+
+    def push(self, items: Samples) -> Samples:
+        """One row for each item, oldest first. The rows share memory, so only read them."""
+        joined = np.concatenate([self._history, items])
+        self._history = joined[len(items) :].copy()
+        # The same view as sliding_window_view gives, at a tenth of its cost for a short block.
+        return np.ndarray((len(items), self._length), float, joined, strides=joined.strides * 2)
+
+
+def known_median(rows: Samples) -> Samples:
+    """Each row's lower median, leaving NaN out; NaN if the row holds nothing else."""
+    middle = (np.isfinite(rows).sum(axis=1) - 1) // 2
+    return np.sort(rows, axis=1)[np.arange(len(rows)), middle]
+
+
+def held(before: float, values: Samples, at: NDArray[np.intp], count: int) -> Samples:
+    """`count` items, each the newest of `values` as of its own position."""
+    return np.append(before, values)[at.searchsorted(np.arange(count), side="right")]

@@ -1,0 +1,128 @@
+"""Tells gross movement from breathing in 10 s of a respiration wave.
+
+The logistic classifier of Navarro, Poree, Beuchee and Carrault 2015, sections 2.2.1 and 3.1.
+
+Departures from the paper:
+- Its weights belong to one sensor's units. Here an excerpt is first divided by the wave's usual
+  spread and measured from its usual level, so neither gain nor offset matters.
+- Features with long tails enter as logarithms, and band powers as shares of the whole.
+- The Wald test drops one feature at a time and refits, because related features mask each other.
+- A light ridge keeps the weights finite when the classes separate.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import xlogy
+
+from models.arrays import Arrays, Floats, take
+from models.errors import ModelError
+from models.logistic import Logistic, fit_logistic
+
+FORMAT = 1
+EXCERPT_S = 10
+EXCERPT_HZ = 10
+FEATURES = (
+    *("Mm", "mean/max", "Sd", "Kt", "D1", "KD1", "RMS"),
+    *("KPSD", "PB0", "PB1", "PB2", "PB3", "Mf", "SEnt"),
+)
+BAND_EDGES_HZ = (0.0, 0.25, 0.7, 1.2, 2.0)
+WALD_Z = 1.96  # p = 0.05
+RIDGE = 1.0
+FLOOR = 1e-3  # keeps the logarithm of a flat excerpt finite
+
+_WINDOW = np.hanning(EXCERPT_S * EXCERPT_HZ)
+_BAND_STARTS = np.ceil(np.array(BAND_EDGES_HZ) * EXCERPT_S).astype(int)
+
+
+def features(excerpts: Floats) -> Floats:
+    """A row of FEATURES for each excerpt, given in usual spreads from the usual level."""
+    mean = excerpts.mean(axis=1)
+    centred = excerpts - mean[:, None]
+    energy = centred**2
+    variance = energy.mean(axis=1)
+    lowest = centred.min(axis=1)
+    span = centred.max(axis=1) - lowest + FLOOR
+    slope = np.diff(excerpts, axis=1)
+    steepness = np.abs(slope)
+    power = np.abs(np.fft.rfft(centred * _WINDOW, axis=1)) ** 2
+    power /= power.sum(axis=1, keepdims=True) + FLOOR**2
+    share = energy / (energy.sum(axis=1, keepdims=True) + FLOOR**2)
+    positive = np.column_stack(
+        [
+            span,
+            -lowest / span,
+            np.sqrt(variance),
+            _kurtosis(centred),
+            steepness.max(axis=1),
+            _kurtosis(slope),
+            np.sqrt(variance + mean**2),
+            _kurtosis(power),
+            np.add.reduceat(power, _BAND_STARTS, axis=1)[:, :-1],
+            steepness.mean(axis=1),
+        ]
+    )
+    return np.column_stack([np.log(positive + FLOOR), -xlogy(share, share).sum(axis=1)])
+
+
+def _kurtosis(rows: Floats) -> Floats:
+    squares = (rows - rows.mean(axis=1, keepdims=True)) ** 2
+    return (squares**2).mean(axis=1) / (squares.mean(axis=1) ** 2 + FLOOR**8)
+
+
+@dataclass(frozen=True)
+class ArtifactModel:
+    """A feature that the Wald test dropped has a weight of zero."""
+
+    logistic: Logistic
+    cutoff: float  # where sensitivity equalled specificity in training
+
+    @property
+    def selected(self) -> tuple[str, ...]:
+        return tuple(FEATURES[column] for column in np.flatnonzero(self.logistic.weights))
+
+    def probability(self, rows: Floats) -> Floats:
+        return self.logistic.probability(rows)
+
+    @classmethod
+    def fit(cls, rows: Floats, labels: NDArray[np.bool_]) -> "ArtifactModel":
+        """The Wald test takes rows as independent, so their excerpts should not overlap."""
+        kept = list(range(len(FEATURES)))
+        while True:
+            fitted = fit_logistic(rows[:, kept], labels, RIDGE)
+            weakest = int(np.argmin(np.abs(fitted.wald_z)))
+            if len(kept) == 1 or abs(fitted.wald_z[weakest]) >= WALD_Z:
+                break
+            del kept[weakest]
+        weights = np.zeros(len(FEATURES))
+        weights[kept] = fitted.model.weights
+        logistic = Logistic(weights, fitted.model.intercept)
+        return cls(logistic, _balanced_cutoff(logistic.probability(rows), labels))
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        return {
+            "format": np.array(FORMAT),
+            "cutoff": np.array(self.cutoff),
+            **self.logistic.to_arrays(),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "ArtifactModel":
+        found = int(take(arrays, "format", ()))
+        if found != FORMAT:
+            raise ModelError(f"the artifact model has format {found}, not {FORMAT}; train it again")
+        take(arrays, "weights", (len(FEATURES),))
+        cutoff = float(take(arrays, "cutoff", ()))
+        if not 0 < cutoff < 1:
+            raise ModelError(f"the artifact model's cut-off is {cutoff}, not between 0 and 1")
+        return cls(Logistic.from_arrays(arrays), cutoff)
+
+
+def _balanced_cutoff(probability: Floats, labels: NDArray[np.bool_]) -> float:
+    order = np.argsort(probability)
+    missed = np.cumsum(labels[order]) / labels.sum()
+    false = 1 - np.cumsum(~labels[order]) / (~labels).sum()
+    crossing = int(np.argmin(np.abs(missed - false)))
+    return float(np.clip(probability[order][crossing : crossing + 2].mean(), 0.001, 0.999))
