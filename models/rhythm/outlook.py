@@ -3,6 +3,8 @@
 Departures:
 - Equation 4.2 is misprinted, so the density is Gee 2017's, and so is the weight of 0.98 a second.
 - High risk is over 3 s an hour below 100 bpm at every horizon; the thesis's 12 for 3 h should be 9.
+- That limit is arbitrary, and about halves the thesis's own cohort. A model carries its limit, so
+  that a cohort which is almost always above 3 can be split at a higher one.
 - The three variances go to the classifier as logarithms, because they span orders of magnitude.
 """
 
@@ -44,6 +46,7 @@ class OutlookModel:
     """A classifier for each horizon, in hours, that training had enough data for."""
 
     classifiers: Mapping[int, QuadraticSvm]
+    limit_s_per_h: float = HIGH_RISK_SLOW_S_PER_H  # more time below SLOW_BPM is high risk
 
     def score(self, indices: Floats, horizon_h: int) -> Floats:
         """Above 0 means high risk. NaN for unknown indices, or a horizon with no classifier."""
@@ -54,6 +57,7 @@ class OutlookModel:
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         arrays = {
             "version": np.array(VERSION),
+            "limit_s_per_h": np.array(self.limit_s_per_h),
             "horizons_h": np.array(list(self.classifiers), dtype=np.int64),
         }
         for horizon_h, classifier in self.classifiers.items():
@@ -71,6 +75,8 @@ class OutlookModel:
         horizons_h = take(arrays, "horizons_h", (None,)).tolist()
         if not set(horizons_h) <= set(HORIZONS_H):
             raise ModelError(f"the outlook's horizons {horizons_h} are not among {HORIZONS_H}")
+        size = len(INDICES)
         return cls(
-            {h: QuadraticSvm.from_arrays(unnest(f"{h}h", arrays), len(INDICES)) for h in horizons_h}
+            {h: QuadraticSvm.from_arrays(unnest(f"{h}h", arrays), size) for h in horizons_h},
+            float(take(arrays, "limit_s_per_h", ())),
         )

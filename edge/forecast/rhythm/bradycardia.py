@@ -67,10 +67,7 @@ class BradycardiaForecaster:
     def step(self, moment: Moment) -> list[Event]:
         if not self._windows or self._windows[0].t_s != moment.t_s:
             raise ValueError(f"the step at {moment.t_s} s is not the next one that was observed")
-        return self.judge(self._windows.popleft(), moment)
-
-    def judge(self, window: Window, moment: Moment) -> list[Event]:
-        """The second half of `step`, for the workbench, which keeps windows to use them again."""
+        window = self._windows.popleft()
         events = self._learn(window, moment)
         suspended = moment.care or self._examples.in_aftermath
         if suspended:

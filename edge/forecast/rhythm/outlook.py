@@ -25,6 +25,7 @@ class OutlookReporter:
         indices = hour.indices
         details = {
             **{f"risk_{h}h": _risk(float(self._model.score(indices, h))) for h in HORIZONS_H},
+            "high_above_s_per_h": self._model.limit_s_per_h,
             **{name: _rounded(value) for name, value in zip(INDICES, indices, strict=True)},
             "source": _source(hour),
             "usable_s": hour.fitted_s,

@@ -38,7 +38,7 @@ class WindowStream:
 
     def _windows(self, run: Signals) -> list[Window]:
         beats = run.beats.copy()
-        beats["interval_s"][run.care[beats["tick"] - run.first_tick]] = np.nan
+        beats["interval_s"][run.care[beats["tick"].astype(np.intp) - run.first_tick]] = np.nan
         estimate = self._estimate(self._beats.preceded(beats), run)
         length = self._cloud.shape[1]
         cloud = np.hstack([self._cloud, [estimate.mean_s, estimate.variance_s2]])
@@ -56,7 +56,7 @@ class WindowStream:
         per_tick = TICK_MS // self._step_ms
         steps = np.arange(run.first_tick * per_tick, run.stop_tick * per_tick)
         at_s = ((steps + 1) * self._step_ms - LAG_MS) / 1000
-        beat_s, interval_s = beats["t_s"].copy(), beats["interval_s"].copy()
+        beat_s, interval_s = beats["t_s"].astype(float), beats["interval_s"].astype(float)
         if not len(beats):
             return PROCESS.estimate(beat_s, interval_s, at_s)
         newest = beats["tick"].searchsorted(steps // per_tick, "right") - 1
