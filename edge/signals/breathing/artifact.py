@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.signals.breathing.windows import Trailing, held, known_median
-from edge.signals.types import RESP_HZ, TICK_HZ
+from edge.signals.breathing.windows import Trailing, held, known_median, usable
+from edge.signals.types import RESP_HZ, TICK_HZ, Trace
 from hal.blocks import Samples
 from models.artifact import EXCERPT_HZ, EXCERPT_S, features
 
@@ -35,8 +35,8 @@ class ExcerptCutter:
         self._levels = Trailing(USUAL_LEVEL_S)
         self._usual_spread = np.nan
 
-    def push(self, samples: Samples) -> Excerpts:
-        points = samples.reshape(-1, RESP_HZ // EXCERPT_HZ).mean(axis=1)
+    def push(self, resp: Trace) -> Excerpts:
+        points = usable(resp).reshape(-1, RESP_HZ // EXCERPT_HZ).mean(axis=1)
         by_tick = self._points.push(points)[POINTS_PER_TICK - 1 :: POINTS_PER_TICK]
         end_ticks = np.arange((-self._tick - 1) % TICK_HZ, len(by_tick), TICK_HZ)
         self._tick += len(by_tick)

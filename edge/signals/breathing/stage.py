@@ -17,7 +17,7 @@ from edge.signals.breathing.cardiac import PER_TICK, CardiacFilter
 from edge.signals.breathing.cycles import Cycle, CycleTracker
 from edge.signals.breathing.periodic import PeriodicIndex
 from edge.signals.breathing.smoothing import DELAY, Smoother
-from edge.signals.breathing.windows import held
+from edge.signals.breathing.windows import held, usable
 from edge.signals.filters import RunLength
 from edge.signals.types import (
     BREATH,
@@ -28,9 +28,9 @@ from edge.signals.types import (
     Heart,
     Quality,
     Table,
+    Trace,
     Waves,
 )
-from hal.blocks import Samples
 from models.artifact import ArtifactModel
 
 # Swings of the last second, in usual heights of the wave.
@@ -73,9 +73,8 @@ class BreathStage:
 
     def push(self, waves: Waves, heart: Heart) -> Breathing:
         present = waves.resp.quality == Quality.GOOD
-        samples = np.where(np.repeat(present, PER_TICK), waves.resp.samples, np.nan)
         ticks = waves.first_tick + np.arange(waves.ticks)
-        artifact, violent = self._classify(samples)
+        artifact, violent = self._classify(waves.resp)
         calm_ticks = self._calm.push(~violent)
         noisy = (calm_ticks <= NOISY_HOLD_TICKS) & (calm_ticks <= ticks)
         quality = np.where(present & noisy, Quality.NOISY, waves.resp.quality).astype(np.uint8)
@@ -87,7 +86,7 @@ class BreathStage:
         def readable_from_at(positions: NDArray[np.int64]) -> NDArray[np.int64]:
             return by_tick[np.maximum(positions, 0) // PER_TICK - ticks[-1] - 1]
 
-        released = self._cardiac.push(samples, heart)
+        released = self._cardiac.push(usable(waves.resp), heart)
         cycles: list[Cycle] = []
         states = self._latest
         if len(released.wave):
@@ -111,9 +110,9 @@ class BreathStage:
             periodic=present & (index >= self._settings.periodic_threshold),
         )
 
-    def _classify(self, samples: Samples) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def _classify(self, resp: Trace) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """By tick: artifact, and artifact too large for breaths to be read through it."""
-        excerpts = self._cutter.push(samples)
+        excerpts = self._cutter.push(resp)
         verdicts = np.zeros(len(excerpts.rows))
         if self.artifact_model is not None:
             cutoff = self._settings.artifact_cutoff or self.artifact_model.cutoff

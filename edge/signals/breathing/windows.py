@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.signals.types import RESP_HZ, TICK_HZ, Quality, Trace
 from hal.blocks import Samples
 
 
@@ -30,3 +31,9 @@ def known_median(rows: Samples) -> Samples:
 def held(before: float, values: Samples, at: NDArray[np.intp], count: int) -> Samples:
     """`count` items, each the newest of `values` as of its own position."""
     return np.append(before, values)[at.searchsorted(np.arange(count), side="right")]
+
+
+def usable(resp: Trace) -> Samples:
+    """The wave, with NaN in every tick that is not GOOD."""
+    good = np.repeat(resp.quality == Quality.GOOD, RESP_HZ // TICK_HZ)
+    return np.where(good, resp.samples, np.nan)
