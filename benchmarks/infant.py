@@ -4,8 +4,8 @@ Where the real figure comes from a file, one function measures both the real and
 """
 
 import argparse
+import resource
 import time
-import tracemalloc
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -236,12 +236,8 @@ def cost_row(hours: int) -> list[str]:
     for _ in VirtualInfant(0, hours * 3600).blocks(60_000):
         pass
     speed = hours * 3600 / (time.process_time() - started_s)
-    tracemalloc.start()
-    for _ in VirtualInfant(0, hours * 3600).blocks(60_000):
-        pass
-    peak_bytes = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return [str(hours), f"{speed:,.0f}", f"{peak_bytes / 1e6:.0f}"]
+    peak_kib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return [str(hours), f"{speed:,.0f}", f"{peak_kib / 1024:.0f}"]
 
 
 def main() -> None:
@@ -252,6 +248,8 @@ def main() -> None:
     def cohort_at(precursor: float) -> list[Truth]:
         return [VirtualInfant(seed, DAY_S, precursor).truth for seed in range(count)]
 
+    # First, because the cohorts would raise the process's peak memory.
+    print_table(("Hours", "Times real time", "Peak memory, MB"), map(cost_row, (1, 70)))
     cohort = cohort_at(DEFAULT_PRECURSOR)
     parts = (heart_rows, bradycardia_rows, outlook_rows, breathing_rows, apnea_rows)
     rows = (row for part in parts for row in part(cohort))
@@ -263,7 +261,6 @@ def main() -> None:
             for level in (0.0, DEFAULT_PRECURSOR, 1.0)
         ),
     )
-    print_table(("Hours", "Times real time", "Peak memory, MB"), map(cost_row, (1, 70)))
 
 
 if __name__ == "__main__":
