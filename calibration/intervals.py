@@ -87,7 +87,7 @@ def auc_interval(
     influence = np.empty(len(values))
     influence[positive] = (_share_below(high, low) - area) / len(high)
     influence[~positive] = (1 - _share_below(low, high) - area) / len(low)
-    reach = _half_width(np.bincount(groups, influence), count) / (area * (1 - area))
+    reach = _half_width(np.bincount(groups, influence).astype(float), count) / (area * (1 - area))
     ends = special.expit(special.logit(area) + np.array([-reach, reach]))
     return Estimate(area, float(ends[0]), float(ends[1]))
 

@@ -6,23 +6,22 @@ infant's record by a random time, which keeps their number and length and loses 
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from calibration.cohort import Infant
 from calibration.intervals import Estimate, auc_interval, plain, proportion, rate, ratio, shown
-from edge.forecast.types import STEP_S, Forecaster
+from edge.forecast.types import STEP_S, Forecaster, Moment
 from edge.records import Event, Kind
-from edge.signals.types import TICK_HZ
+from edge.signals.types import TICK_HZ, Signals
 from models.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from calibration.cohort import Infant
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -124,18 +123,24 @@ class FairScore:
         ]
 
 
-def stream(forecaster: Forecaster, infant: "Infant") -> Stream:
-    """Run a forecaster over a whole record, as the pipeline would."""
+def steps(infant: Infant, observe: Callable[[Signals], None]) -> Iterator[Moment]:
+    """Each moment of a record, once `observe` has been given the signals up to it."""
     moments = iter(infant.moments())
     moment = next(moments, None)
-    said, events = [], []
     for piece in infant.pieces():
-        forecaster.observe(piece)
+        observe(piece)
         while moment is not None and moment.t_s * TICK_HZ <= piece.stop_tick:
-            events += forecaster.step(moment)
-            disturbed = moment.care or moment.stimulated
-            said.append((moment.t_s, forecaster.risk, forecaster.warning, disturbed))
+            yield moment
             moment = next(moments, None)
+
+
+def stream(forecaster: Forecaster, infant: Infant) -> Stream:
+    """Run a forecaster over a whole record, as the pipeline would."""
+    said, events = [], []
+    for moment in steps(infant, forecaster.observe):
+        events += forecaster.step(moment)
+        disturbed = moment.care or moment.stimulated
+        said.append((moment.t_s, forecaster.risk, forecaster.warning, disturbed))
     t_s, risk, warning, disturbed_steps = np.array(said, float).reshape(-1, 4).T
     return Stream(t_s, risk, warning > 0, disturbed_steps > 0, events)
 

@@ -1,0 +1,68 @@
+"""The fair protocol: a held-out infant is streamed in time order through the box's forecaster."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.apnea.frames import InfantFrames, frames_of
+from calibration.cohort import Infant
+from calibration.intervals import Estimate, auc_interval
+from calibration.scoring import (
+    MIN_INFANT_CLUSTERS,
+    FairScore,
+    Stream,
+    event_spans,
+    score_streams,
+    stream,
+)
+from edge.forecast.apnea.features import ROW_S
+from edge.forecast.apnea.forecaster import ApneaForecaster
+from edge.forecast.apnea.frames import SCORED_S
+from edge.forecast.apnea.refitters import InlineRefitter
+from edge.forecast.apnea.settings import LearningSettings
+from edge.records import Kind
+from models.apnea.model import ApneaModel, Classifier
+from models.apnea.projection import Form
+from models.arrays import Floats
+
+FIXED = LearningSettings(enabled=False)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    frame_auc: Estimate  # of the mean risk in a frame, with the frames of all infants pooled
+    score: FairScore
+
+
+def run(model: ApneaModel, infant: Infant, learning: LearningSettings = FIXED) -> Stream:
+    return stream(ApneaForecaster(model, learning, InlineRefitter()), infant)
+
+
+def without_movement(model: ApneaModel) -> ApneaModel:
+    form = Form.CARDIORESPIRATORY
+    donors = []
+    for donor in model.donors:
+        whole = donor.classifier
+        smaller = Classifier({form: whole.ensembles[form]}, {form: whole.graphs[form]})
+        donors.append(replace(donor, classifier=smaller))
+    return replace(model, donors=tuple(donors))
+
+
+def judge(infants: Sequence[Infant], streams: Sequence[Stream]) -> Verdict:
+    cohort = [frames_of(infant) for infant in infants]
+    risks = np.concatenate([_frame_risks(*pair) for pair in zip(cohort, streams, strict=True)])
+    pre = np.concatenate([frames.pre for frames in cohort])
+    area = auc_interval(risks, pre)
+    if sum(frames.events > 0 for frames in cohort) >= MIN_INFANT_CLUSTERS:
+        infant = np.repeat(np.arange(len(cohort)), [len(frames.pre) for frames in cohort])
+        area = area.widened(auc_interval(risks, pre, infant))
+    spans_s = [event_spans(infant.events, Kind.ABH) for infant in infants]
+    return Verdict(area, score_streams(streams, spans_s))
+
+
+def _frame_risks(frames: InfantFrames, said: Stream) -> Floats:
+    rows_s = frames.end_s[:, None] - np.arange(0, SCORED_S, ROW_S)
+    return (
+        np.ma.masked_invalid(said.risk[said.t_s.searchsorted(rows_s)]).mean(axis=1).filled(np.nan)
+    )

@@ -1,0 +1,213 @@
+"""Turns the results of the two protocols into the report's words, tables, plots and metrics."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from calibration.apnea.fair import Verdict
+from calibration.apnea.paper import MIN_FRAMES, PaperResult, Run, other_components
+from calibration.cohort import Infant
+from calibration.intervals import Estimate, plain, proportion, ratio, shown
+from calibration.pages import Section
+from calibration.scoring import TABLE_HEADER, fair_figure
+from edge.records import Kind
+from models.apnea.ensemble import EnsembleSettings
+from models.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TITLES = {
+    "fixed": "Donor's model",
+    "retrained": "With retraining",
+    "without_movement": "Donor's model, no movement",
+}
+NO_BRADYCARDIA = "no bradycardia"
+SEVERITIES = ("severe", "moderate", "mild", NO_BRADYCARDIA)
+MEASURES = {
+    "auc": "AUC",
+    "true_positive_rate": "True positive rate",
+    "false_positive_rate": "False positive rate",
+    "false_alarm_min_per_h": "False alarm (min an hour)",
+}
+
+
+def add_fair(section: Section, verdicts: Mapping[str, Verdict], infants: Sequence[Infant]) -> None:
+    fixed, retrained = verdicts["fixed"], verdicts["retrained"]
+    section.metrics |= fixed.frame_auc.metrics("auc")
+    section.metrics["fair"] = {
+        name: verdict.frame_auc.metrics("auc") | verdict.score.metrics()
+        for name, verdict in verdicts.items()
+    }
+    section.heading("Fair protocol: infants held out")
+    better = "is" if fixed.frame_auc.low > 0.5 else "is not shown to be"
+    section.text(
+        f"On infants that it never saw, the forecast {better} better than chance: AUC "
+        f"{fixed.frame_auc.text()} over frames, and {retrained.frame_auc.text()} with retraining. "
+        f"Each of {len(infants)} infants was streamed in time order through the box's own code, "
+        "with a model trained on the others. An event is caught if a warning was on between 330 s "
+        "and 10 s before it. Time-shifted is what the same warnings catch at random times. "
+        f"Brackets are 95% intervals. {fixed.score.hours:.1f} h were scored; "
+        f"{fixed.score.unscored_events} events had no forecast before them and are left out, as "
+        "are the later events of a cluster."
+    )
+    rows = [[*v.score.row(TITLES[name]), v.frame_auc.text()] for name, v in verdicts.items()]
+    section.table([*TABLE_HEADER, "AUC by frame"], rows)
+    scores = {TITLES[name]: verdict.score for name, verdict in verdicts.items()}
+    section.figure(fair_figure(scores), "Apnea: what warnings catch, and how early")
+    grades = [_grades(*pair) for pair in zip(infants, retrained.score.onsets_s, strict=True)]
+    section.metrics["fair"]["retrained"]["by_severity"] = _add_severity(
+        section, np.concatenate(grades), np.isfinite(retrained.score.leads_s), "with retraining"
+    )
+
+
+def add_paper(
+    section: Section,
+    results: Sequence[PaperResult],
+    infants: Sequence[Infant],
+    settings: EnsembleSettings,
+) -> None:
+    section.heading("The paper's protocol: cross-validation within each infant")
+    section.text(
+        f"An infant needs {MIN_FRAMES} frames of each class; if none has them, the frames are "
+        "pooled. These figures are optimistic: training frames surround each test frame in time, "
+        "and the threshold is picked on the test frames. Zuzarte et al. report AUC 0.77, a true "
+        "positive rate of 0.77 and 2.9 false-alarm minutes an hour."
+    )
+    if not results:
+        section.text("There are too few events to cross-validate.")
+        section.metrics["paper"] = None
+        return
+    metrics = section.metrics["paper"] = {"infants": {r.name: _metrics(r) for r in results}}
+    header = ["Infant", "Pre-apnea frames", "Inter-apnea frames", *MEASURES.values()]
+    section.table(
+        [*header, "AUC, labels permuted", "p"],
+        [_row(result) for result in results],
+        f"Mean ± SD of {len(results[0].runs)} repeats. "
+        f"Labels were permuted {len(results[0].permuted_aucs)} times.",
+    )
+    variants = {
+        f"{settings.components} components": [result.runs for result in results],
+        f"{other_components(settings)} components": [r.other_components for r in results],
+        "better of the two": [max(r.runs, r.other_components, key=_mean) for r in results],
+        "without movement": [result.without_movement for result in results],
+    }
+    means = {name: {m: across(runs, m) for m in MEASURES} for name, runs in variants.items()}
+    rows = [[name, *(each.text() for each in row.values())] for name, row in means.items()]
+    section.table(["Model", *MEASURES.values()], rows, "Mean over infants, with 95% intervals")
+    for name in MEASURES:
+        metrics |= across([result.runs for result in results], name).metrics(name)
+    metrics["auc_by_variant"] = {name: plain(row["auc"].value) for name, row in means.items()}
+    gain, p_value = _movement_gain(results)
+    metrics |= {"movement_gain": plain(gain), "movement_p_value": plain(p_value)}
+    section.text(
+        f"Movement adds {shown(gain, '+.3f')} to AUC (paired t-test, p {shown(p_value, '.3f')})."
+    )
+
+    leads_s = np.hstack([[run.leads_s for run in result.runs] for result in results])
+    caught_s = leads_s[np.isfinite(leads_s)]
+    metrics["median_lead_s"] = plain(float(np.median(caught_s))) if len(caught_s) else None
+    section.figure(_paper_figure(results, caught_s), "Apnea: AUC within infants, and lead times")
+    by_name = {infant.name: infant for infant in infants}
+    if all(result.name in by_name for result in results):
+        grades = np.concatenate([_grades(by_name[r.name], r.onsets_s) for r in results])
+        caught = np.isfinite(leads_s).mean(axis=0) >= 0.5
+        metrics["by_severity"] = _add_severity(
+            section, grades, caught, "in half or more of the repeats"
+        )
+
+
+def across(runs: Sequence[Sequence[Run]], measure: str = "auc") -> Estimate:
+    """The mean over infants of each one's mean over repeats."""
+    means = np.array([_mean(each, measure) for each in runs])
+    known = means[~np.isnan(means)]
+    return ratio(known, np.ones(len(known)), 60.0 if measure == "false_alarm_min_per_h" else 1.0)
+
+
+def _mean(runs: Sequence[Run], measure: str = "auc") -> float:
+    return float(np.mean([getattr(run, measure) for run in runs])) if runs else math.nan
+
+
+def _metrics(result: PaperResult) -> dict[str, object]:
+    permuted = result.permuted_aucs
+    return {
+        "pre_frames": len(result.onsets_s),
+        "inter_frames": result.inter_frames,
+        **{measure: plain(_mean(result.runs, measure)) for measure in MEASURES},
+        "permuted_auc": plain(float(permuted.mean())) if len(permuted) else None,
+        "p_value": plain(result.p_value),
+    }
+
+
+def _row(result: PaperResult) -> list[object]:
+    values = np.array([[getattr(run, measure) for run in result.runs] for measure in MEASURES])
+    permuted = Estimate()
+    if len(aucs := result.permuted_aucs):
+        permuted = Estimate(float(aucs.mean()), *np.quantile(aucs, [0.025, 0.975]))
+    return [
+        result.name,
+        len(result.onsets_s),
+        result.inter_frames,
+        *(f"{shown(each.mean())} ± {shown(each.std())}" for each in values),
+        permuted.text(),
+        shown(result.p_value, ".3f"),
+    ]
+
+
+def _movement_gain(results: Sequence[PaperResult]) -> tuple[float, float]:
+    gains = np.array([_mean(r.runs) - _mean(r.without_movement) for r in results])
+    gains = gains[~np.isnan(gains)]
+    if len(gains) < 2 or not gains.std():
+        return float(gains[0]) if len(gains) else math.nan, math.nan
+    t = gains.mean() / gains.std(ddof=1) * math.sqrt(len(gains))
+    return float(gains.mean()), float(2 * special.stdtr(len(gains) - 1, -abs(t)))
+
+
+def _grades(infant: Infant, onsets_s: Floats) -> np.ndarray:
+    graded = {
+        event.onset_s: event.details["severity"] if event.details["bradycardic"] else NO_BRADYCARDIA
+        for event in infant.events
+        if event.kind == Kind.ABH and event.state == "end"
+    }
+    return np.array([graded.get(onset_s, "") for onset_s in onsets_s.tolist()], str)
+
+
+def _add_severity(
+    section: Section, grades: np.ndarray, caught: np.ndarray, when: str
+) -> dict[str, object]:
+    counts = {g: (int(caught[grades == g].sum()), int((grades == g).sum())) for g in SEVERITIES}
+    rows = [[g, f"{n} of {of}", proportion(n, of).text(".0%")] for g, (n, of) in counts.items()]
+    header = ["Bradycardia in the event", "Events caught", "Share"]
+    section.table(header, rows, f"Events caught {when}, by severity")
+    return {grade: {"caught": n, "events": of} for grade, (n, of) in counts.items()}
+
+
+def _paper_figure(results: Sequence[PaperResult], leads_s: Floats) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    for index, result in enumerate(results):
+        for aucs, offset, style, label in (
+            (result.permuted_aucs, 0.0, "C7.", "labels permuted"),
+            ([run.auc for run in result.runs], -0.15, "C0o", "as labelled"),
+            ([run.auc for run in result.without_movement], 0.15, "C1x", "without movement"),
+        ):
+            left.plot(np.full(len(aucs), index + offset), aucs, style, label="" if index else label)
+    left.axhline(0.5, color="C7", linestyle="--")
+    names = [result.name for result in results]
+    left.set_xticks(range(len(results)), names, rotation=30, ha="right", parse_math=False)
+    left.set(ylabel="AUC", ylim=(0, 1.02))
+    left.legend(fontsize="small", loc="lower right")
+    right.plot(
+        np.sort(leads_s)[::-1] / 60,
+        np.linspace(0, 100, len(leads_s) + 1)[1:],
+        drawstyle="steps-post",
+    )
+    right.set(
+        xlabel="Lead (min)", ylabel="Correct forecasts at least this early (%)", ylim=(0, 102)
+    )
+    return figure

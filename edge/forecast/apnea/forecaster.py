@@ -1,0 +1,118 @@
+"""Scores the last two minutes every 10 s, and tells the learner how each forecast turned out."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.forecast.apnea.features import ROW_S, SPAN_S, correlations
+from edge.forecast.apnea.frames import SCORED_S, Labeller, Labels, Recent
+from edge.forecast.apnea.learner import Learner
+from edge.forecast.apnea.refitters import Refitter
+from edge.forecast.apnea.settings import LearningSettings
+from edge.forecast.types import Moment
+from edge.records import Event, Kind
+from edge.signals.types import Signals
+from models.apnea.ensemble import majority, persistent, support
+from models.apnea.model import ApneaModel
+from models.apnea.projection import Form
+from models.arrays import Arrays
+
+POINTS = 3  # that the persistence rule looks at
+
+
+class ApneaForecaster:
+    """`risk` is the voters' mean confidence over the last three points: 0.5 is their threshold.
+
+    It ranks moments, and is not the probability of an event. It is unknown in care, without beats
+    and breaths, and from the start of an event until 7.5 min after its cluster.
+    """
+
+    def __init__(self, model: ApneaModel, settings: LearningSettings, refitter: Refitter) -> None:
+        self._labeller = Labeller()
+        self._learner = Learner(model, settings, refitter)
+        self._votes: deque[float] = deque([math.nan] * POINTS, POINTS)
+        self._supports: deque[float] = deque(maxlen=POINTS)
+        self._warned, self._scored = Recent(), Recent()
+        self._form: Form | None = None
+        self.risk = math.nan
+        self.warning = False
+
+    @property
+    def stale(self) -> bool:
+        """Whether refits keep failing. The last good model goes on scoring."""
+        return self._learner.stale
+
+    @property
+    def revision(self) -> int:
+        """Changes when a snapshot is worth saving."""
+        return self._learner.revision
+
+    def status(self) -> dict[str, Any]:
+        return {**self._learner.status(), "features": int(self._form) if self._form else None}
+
+    def pause_refits(self, paused: bool) -> None:
+        """From the next step. A refit that is running or falls due starts when the pause ends."""
+        self._learner.paused = paused
+
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        """What was learned. It holds no times, and nothing in it is changed afterwards."""
+        return self._learner.snapshot()
+
+    def restore(self, arrays: Arrays) -> None:
+        """Raises ModelError, and changes nothing, if the snapshot is damaged."""
+        self._learner.restore(arrays)
+
+    def adopt(self, model: ApneaModel) -> bool:
+        """Score with a new bundle's model, and refit it to the frames learned so far.
+
+        Returns whether those frames were kept, which holds for any model that can run here.
+        For one that cannot, it raises ModelError and keeps the old model.
+        """
+        self._learner.adopt(model)
+        return True
+
+    def observe(self, signals: Signals) -> None:
+        self._labeller.observe(signals)
+
+    def step(self, moment: Moment) -> list[Event]:
+        t_s = moment.t_s
+        self._judge(self._labeller.step(moment))
+        if moment.care or self._labeller.in_cluster(t_s):
+            self._forget()
+        elif t_s % ROW_S == 0:
+            self._score(t_s)
+        self._warned.note(t_s, self.warning)
+        self._scored.note(t_s, not math.isnan(self.risk))
+        return [Event(t_s, Kind.MODEL, "start", t_s, note) for note in self._learner.step()]
+
+    def _judge(self, labels: Labels) -> None:
+        for frame in labels.frames:
+            self._learner.learn(frame, self._warned.within(frame.end_s - SCORED_S, frame.end_s))
+        if labels.onset_s is not None:
+            window_s = labels.onset_s - SCORED_S, labels.onset_s - ROW_S
+            if self._scored.within(*window_s) and not self._warned.within(*window_s):
+                self._learner.missed()
+
+    def _score(self, t_s: int) -> None:
+        history = self._labeller.history
+        row = correlations(history.before(t_s, SPAN_S))[0]
+        known_sets = int(np.isfinite(row[:, 0]).sum())
+        if not known_sets:
+            self._forget()
+            return
+        self._learner.see_heart(history.before(t_s, ROW_S if self._supports else SPAN_S))
+        scorers = self._learner.scorers
+        self._form = max(form for form in scorers if form.sets <= known_sets)
+        margins = scorers[self._form].margins(row)
+        self._votes.append(float(majority(margins)))
+        self._supports.append(float(support(margins)))
+        self.risk = sum(self._supports) / len(self._supports)
+        self.warning = bool(persistent(np.array(self._votes))[0] > 0)
+
+    def _forget(self) -> None:
+        self._votes.extend([math.nan] * POINTS)
+        self._supports.clear()
+        self.risk, self.warning, self._form = math.nan, False, None

@@ -1,0 +1,98 @@
+"""One refit: this infant's frames take the place of the donor's, one for one in each class.
+
+Run as a module, it is the child process, which reads a job on stdin and answers on stdout.
+"""
+
+import io
+import json
+import os
+import sys
+import threading
+import time
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.forecast.apnea.features import Series, correlations
+from models.apnea.ensemble import EnsembleSettings, Frames, fit_forms
+from models.apnea.model import Classifier, take_text, text_array
+from models.apnea.projection import Projection
+from models.arrays import Arrays, nest, unnest
+from models.errors import ModelError
+
+PARENT_CHECK_S = 0.25
+
+
+@dataclass(frozen=True)
+class Job:
+    projection: Projection
+    donor_frames: Frames
+    inter: Series  # this infant's, by frame
+    pre: Series
+    settings: EnsembleSettings
+    seed: int
+
+    def frames(self) -> Frames:
+        features, labels = [], []
+        for pre, own in ((False, self.inter), (True, self.pre)):
+            kept = self.donor_frames.features[self.donor_frames.pre == pre][len(own) :]
+            features += [*kept, *(self.projection.apply(correlations(one)) for one in own)]
+            labels += [pre] * (len(kept) + len(own))
+        return Frames(np.array(features), np.array(labels))
+
+    def run(self) -> Classifier:
+        ensembles = fit_forms(self.frames(), self.settings, np.random.default_rng(self.seed))
+        return Classifier.exported(self.projection, ensembles)
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        return {
+            **nest("projection", self.projection.to_arrays()),
+            **nest("donor", self.donor_frames.to_arrays()),
+            "inter": self.inter,
+            "pre": self.pre,
+            "settings": text_array(json.dumps(asdict(self.settings))),
+            "seed": np.array(self.seed),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Job":
+        return cls(
+            Projection.from_arrays(unnest("projection", arrays)),
+            Frames.from_arrays(unnest("donor", arrays)),
+            arrays["inter"],
+            arrays["pre"],
+            EnsembleSettings(**json.loads(take_text(arrays, "settings"))),
+            int(arrays["seed"]),
+        )
+
+
+def pack(arrays: Arrays) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def unpack(data: bytes) -> Arrays:
+    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def _exit_with(parent_pid: int) -> None:
+    while os.getppid() == parent_pid:
+        time.sleep(PARENT_CHECK_S)
+    os._exit(1)
+
+
+def main(parent_pid: int) -> None:
+    threading.Thread(target=_exit_with, args=(parent_pid,), daemon=True).start()
+    try:
+        classifier = Job.from_arrays(unpack(sys.stdin.buffer.read())).run()
+    except ModelError as error:
+        sys.exit(str(error))
+    sys.stdout.buffer.write(pack(classifier.to_arrays()))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))
