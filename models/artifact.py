@@ -7,7 +7,8 @@ Departures from the paper:
   spread and measured from its usual level, so neither gain nor offset matters.
 - Features with long tails enter as logarithms, and band powers as shares of the whole.
 - The Wald test drops one feature at a time and refits, because related features mask each other.
-- A light ridge keeps the weights finite when the classes separate.
+- The fit has a ridge. Without one, related features get large opposing weights that describe one
+  sensor's wave shape, and clean breathing from another sensor is called artifact.
 """
 
 from dataclasses import dataclass
@@ -30,7 +31,7 @@ FEATURES = (
 )
 BAND_EDGES_HZ = (0.0, 0.25, 0.7, 1.2, 2.0)
 WALD_Z = 1.96  # p = 0.05
-RIDGE = 1.0
+RIDGE_PER_ROW = 0.02
 FLOOR = 1e-3  # keeps the logarithm of a flat excerpt finite
 
 _WINDOW = np.hanning(EXCERPT_S * EXCERPT_HZ)
@@ -77,7 +78,6 @@ class ArtifactModel:
     """A feature that the Wald test dropped has a weight of zero."""
 
     logistic: Logistic
-    cutoff: float  # where sensitivity equalled specificity in training
 
     @property
     def selected(self) -> tuple[str, ...]:
@@ -91,22 +91,17 @@ class ArtifactModel:
         """The Wald test takes rows as independent, so their excerpts should not overlap."""
         kept = list(range(len(FEATURES)))
         while True:
-            fitted = fit_logistic(rows[:, kept], labels, RIDGE)
+            fitted = fit_logistic(rows[:, kept], labels, RIDGE_PER_ROW * len(rows))
             weakest = int(np.argmin(np.abs(fitted.wald_z)))
             if len(kept) == 1 or abs(fitted.wald_z[weakest]) >= WALD_Z:
                 break
             del kept[weakest]
         weights = np.zeros(len(FEATURES))
         weights[kept] = fitted.model.weights
-        logistic = Logistic(weights, fitted.model.intercept)
-        return cls(logistic, _balanced_cutoff(logistic.probability(rows), labels))
+        return cls(Logistic(weights, fitted.model.intercept))
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        return {
-            "format": np.array(FORMAT),
-            "cutoff": np.array(self.cutoff),
-            **self.logistic.to_arrays(),
-        }
+        return {"format": np.array(FORMAT), **self.logistic.to_arrays()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "ArtifactModel":
@@ -114,15 +109,4 @@ class ArtifactModel:
         if found != FORMAT:
             raise ModelError(f"the artifact model has format {found}, not {FORMAT}; train it again")
         take(arrays, "weights", (len(FEATURES),))
-        cutoff = float(take(arrays, "cutoff", ()))
-        if not 0 < cutoff < 1:
-            raise ModelError(f"the artifact model's cut-off is {cutoff}, not between 0 and 1")
-        return cls(Logistic.from_arrays(arrays), cutoff)
-
-
-def _balanced_cutoff(probability: Floats, labels: NDArray[np.bool_]) -> float:
-    order = np.argsort(probability)
-    missed = np.cumsum(labels[order]) / labels.sum()
-    false = 1 - np.cumsum(~labels[order]) / (~labels).sum()
-    crossing = int(np.argmin(np.abs(missed - false)))
-    return float(np.clip(probability[order][crossing : crossing + 2].mean(), 0.001, 0.999))
+        return cls(Logistic.from_arrays(arrays))

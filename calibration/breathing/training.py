@@ -64,7 +64,7 @@ def labelled_excerpts(recording: Recording, truth: Truth | None, stretch_s: int)
 
 class _TrueMovement:
     def __init__(self, truth: Truth) -> None:
-        spans = truth.of("movement") + truth.of("care")
+        spans = truth.of("movement")
         self._onsets_s = np.sort([span.onset_s for span in spans])
         self._ends_s = np.sort([span.end_s for span in spans])
 

@@ -45,8 +45,8 @@ MEMORY_TICKS = 20 * TICK_HZ
 class BreathSettings:
     """The [breathing] table."""
 
-    # The probability above which an excerpt is artifact; None takes the model's own.
-    artifact_cutoff: float | None = field(default=None, metadata={"range": (0.001, 1.0)})
+    # The probability above which an excerpt is artifact. At 1, none is.
+    artifact_cutoff: float = field(default=0.5, metadata={"range": (0.01, 1.0)})
     # Navarro's kappa: the least rise and fall of a breath, in interquartile ranges.
     threshold_iqr: float = field(default=0.35, metadata={"range": (0.1, 1.0)})
     periodic_threshold: float = field(default=0.6, metadata={"range": (0.2, 1.0)})
@@ -115,8 +115,8 @@ class BreathStage:
         excerpts = self._cutter.push(resp)
         verdicts = np.zeros(len(excerpts.rows))
         if self.artifact_model is not None:
-            cutoff = self._settings.artifact_cutoff or self.artifact_model.cutoff
-            verdicts[self.artifact_model.probability(excerpts.rows) > cutoff] = 1
+            probability = self.artifact_model.probability(excerpts.rows)
+            verdicts[probability > self._settings.artifact_cutoff] = 1
         flagged = held(self._flagged, verdicts, excerpts.end_ticks, len(excerpts.swing))
         self._flagged = flagged[-1]
         swing = flagged * excerpts.swing
