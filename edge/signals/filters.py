@@ -57,3 +57,37 @@ class RunLength:
         if len(mask):
             self._carried = int(lengths[-1])
         return lengths
+
+
+class Lookback:
+    """Puts the `count` items that came before in front of each block, starting with `fill`."""
+
+    def __init__(self, count: int, fill: float = np.nan) -> None:
+        self._kept = np.full(count, fill)
+
+    def push(self, items: Samples) -> Samples:
+        joined = np.concatenate([self._kept, items])
+        self._kept = joined[len(items) :].copy()
+        return joined
+
+
+def window_max(items: Samples, width: int) -> Samples:
+    """The largest of each `width` consecutive items: `width - 1` fewer values than items."""
+    covered = 1
+    while covered < width:
+        step = min(covered, width - covered)
+        items = np.maximum(items[step:], items[:-step])
+        covered += step
+    return items
+
+
+class Latest:
+    """Holds, for each tick, the last of some values that were stamped with ticks."""
+
+    def __init__(self, initial: float) -> None:
+        self._value = initial
+
+    def push(self, stamps: Samples, values: Samples, ticks: NDArray[np.int64]) -> Samples:
+        joined = np.concatenate([[self._value], values])
+        self._value = joined[-1]
+        return joined[stamps.searchsorted(ticks, side="right")]

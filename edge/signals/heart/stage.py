@@ -1,0 +1,80 @@
+"""Joins the ECG's beats and the PPG's pulses into beats, a quality and the length of silence."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.signals.filters import Latest, Lookback
+from edge.signals.heart.intervals import IntervalCheck, Sighting
+from edge.signals.heart.peaks import AMPLITUDE, PEAK_DELAY_S, QRS_S, T_S, PeakFinder
+from edge.signals.heart.pulses import PulseFinder
+from edge.signals.heart.tracker import BeatTracker, Verdicts
+from edge.signals.types import TICK_HZ, Heart, Quality, Table, Waves
+from hal.blocks import Samples
+
+# The longest that a pulse is taken to follow its beat, the monitor's own filters included.
+PULSE_LAG_S = 0.6
+# A pulse vouches for the heart only near the heart's last rate: a ventilator is steady too.
+PULSE_RATE_RATIO = 1.5
+# A steady pulse this long after the last QRS shows that the ECG, not the heart, has failed.
+UNSEEN_S = 2.5
+
+
+class HeartStage:
+    def __init__(self) -> None:
+        self._peaks = PeakFinder()
+        self._tracker = BeatTracker()
+        self._pulses = PulseFinder()
+        self._intervals = IntervalCheck()
+        self._noisy = Latest(0.0)
+        self._beat_s = Latest(0.0)
+        self._period_s = Latest(math.nan)
+        self._pulse_s = Latest(0.0)
+        self._blind_s = Latest(0.0)
+        self._beat_times = Lookback(1)
+
+    def push(self, waves: Waves) -> Heart:
+        ticks = waves.first_tick + np.arange(waves.ticks)
+        ends_s = (ticks + 1) / TICK_HZ
+        verdicts = self._tracker.push(self._peaks.push(waves.ecg.samples).tolist())
+        pulses = self._pulses.push(waves.ppg.samples)
+
+        quality = waves.ecg.quality.copy()
+        changes = np.array(verdicts.noisy, float).reshape(-1, 2)
+        noisy = self._noisy.push(changes[:, 0], changes[:, 1], ticks) > 0
+        quality[noisy & (quality == Quality.GOOD)] = Quality.NOISY
+        blind = quality != Quality.GOOD
+        blind_s = self._blind_s.push(ticks[blind], ends_s[blind], ticks)
+
+        seen = self._sightings(verdicts, blind_s, waves.first_tick)
+        beat_s = self._beat_s.push(seen[:, 1], seen[:, 0], ticks)
+        pulse_s = self._vouched_s(pulses, seen, ticks)
+        quality[~blind & (pulse_s - np.maximum(beat_s, blind_s) > UNSEEN_S)] = Quality.NOISY
+        alive_s = np.maximum(np.maximum(beat_s, pulse_s), blind_s)
+        silent_s = np.maximum(ends_s - PEAK_DELAY_S - alive_s, 0)
+        silent_s[quality != Quality.GOOD] = np.nan
+
+        sightings = [Sighting(t, int(tick), *rest) for t, tick, *rest in seen.tolist()]
+        beats = self._intervals.push(sightings, pulses, waves.first_tick + waves.ticks)
+        return Heart(beats, quality, silent_s)
+
+    def _sightings(self, verdicts: Verdicts, blind_s: Samples, first_tick: int) -> Samples:
+        """A row for each beat, with no interval across a stretch in which the ECG was blind."""
+        rows = [
+            (peak[T_S], tick, hidden, peak[AMPLITUDE], peak[QRS_S])
+            for peak, tick, hidden in verdicts.beats
+        ]
+        seen = np.array(rows, float).reshape(-1, len(Sighting._fields))
+        times_s = self._beat_times.push(seen[:, 0])
+        unbroken = blind_s[seen[:, 1].astype(np.intp) - first_tick] <= times_s[:-1]
+        seen[:, 2] = np.where(unbroken & (seen[:, 2] == 0), times_s[1:] - times_s[:-1], np.nan)
+        return seen
+
+    def _vouched_s(self, pulses: Table, seen: Samples, ticks: NDArray[np.int64]) -> Samples:
+        """For each tick, the latest time at which the PPG shows that the heart was beating."""
+        timed = seen[np.isfinite(seen[:, 2])]
+        period_s = self._period_s.push(timed[:, 1], timed[:, 2], ticks)
+        ratio = pulses["period_s"] / period_s[pulses["tick"] - ticks[0]]
+        steady = pulses[np.isfinite(pulses["period_s"]) & ~(ratio > PULSE_RATE_RATIO)]
+        return self._pulse_s.push(steady["tick"], steady["t_s"] - PULSE_LAG_S, ticks)
