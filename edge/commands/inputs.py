@@ -22,7 +22,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--rate",
-        type=_rate_hz,
+        type=parse_rate_hz,
         metavar="HZ",
         help="samples a second in a CSV file that has no time column",
     )
@@ -61,7 +61,7 @@ def _channel_choice(text: str) -> tuple[Channel, str]:
     return Channel(kind.lower()), name
 
 
-def _rate_hz(text: str) -> float:
+def parse_rate_hz(text: str) -> float:
     try:
         rate_hz = float(text)
     except ValueError:

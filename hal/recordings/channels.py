@@ -1,6 +1,7 @@
 """Which of a file's signals is which channel, by the names that monitors and databases use."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -31,6 +32,7 @@ _USUAL_NAMES = {
     Channel.CARE: (r"care",),
 }
 _UNIT_SUFFIX = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|[\s_/]+([muµμ]?v|bpm|ohms?|pct|%)$", re.I)
+_QUALIFIER = re.compile(r"^raw|(raw|filtered|clean|wave|waveform|signal|value|belt|ir|ch\d)$")
 _MILLIVOLTS = {"v": 1000.0, "uv": 0.001, "μv": 0.001}
 
 
@@ -48,11 +50,12 @@ def _is_lead(text: str) -> bool:
 
 def plain(name: str) -> str:
     """A name without case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold().replace("₂", "2"))
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def _preference(channel: Channel, name: str) -> int | None:
-    forms = plain(name), plain(split_unit(name)[0])
+    bare = plain(split_unit(name)[0])
+    forms = plain(name), bare, _QUALIFIER.sub("", bare)
     for rank, pattern in enumerate(_USUAL_NAMES[channel]):
         if any(re.fullmatch(pattern, form) for form in forms):
             return rank
@@ -80,12 +83,30 @@ def choose_tracks(tracks: Sequence[Track], names: Mapping[Channel, str]) -> dict
         track = named.get(channel) if channel in names else _by_usual_name(channel, free)
         if track is not None:
             chosen[channel] = _in_millivolts(track) if channel is Channel.ECG else track
+    _refuse_slow_waves(tracks, chosen, names)
     if not chosen:
         raise RecordingError(
             f"no ECG, PPG, respiration or SpO2 among the signals of {_listing(tracks)}. "
             "Say which is which, as in --channel ecg=NAME."
         )
     return chosen
+
+
+def _refuse_slow_waves(
+    tracks: Sequence[Track], chosen: Mapping[Channel, Track], names: Mapping[Channel, str]
+) -> None:
+    """A wave this slow most likely has its times in milliseconds, and must not vanish unseen."""
+    waves = [track for channel, track in chosen.items() if channel in WAVE_CHANNELS]
+    # Beside other channels, a slow RESP is the breathing rate.
+    absent = WAVE_CHANNELS - {*chosen, *names} - ({Channel.RESP} if chosen else set())
+    waves += [track for track in tracks if usual_channel(track.name) in absent]
+    for track in waves:
+        if track.rate_hz < SLOWEST_WAVE_HZ:
+            raise RecordingError(
+                f"{track.path}: {track.name!r} has {track.rate_hz:g} samples a second, too few for "
+                "a wave. If the file's times are not seconds, head their column 'time (ms)'; if "
+                "they count samples, head it 'sample' and give --rate."
+            )
 
 
 def _by_name(channel: Channel, name: str, tracks: Sequence[Track]) -> Track:
@@ -96,7 +117,9 @@ def _by_name(channel: Channel, name: str, tracks: Sequence[Track]) -> Track:
             f"no signal is named {name!r} in {_listing(tracks)}. "
             f"Give one of those in --channel {channel}=NAME."
         )
-    return _only(channel, [track for track in matches if _fits(channel, track)] or matches)
+    matches = [track for track in matches if _fits(channel, track)] or matches
+    _refuse_rivals(channel, matches)
+    return matches[0]
 
 
 def _by_usual_name(channel: Channel, tracks: Sequence[Track]) -> Track | None:
@@ -108,7 +131,10 @@ def _by_usual_name(channel: Channel, tracks: Sequence[Track]) -> Track | None:
     if not ranked:
         return None
     best = min(ranked, key=lambda pair: pair[0])[1]
-    return _only(channel, [track for _, track in ranked if same_name(track.name, best.name)])
+    # Leads in separate files are alternatives; a bare "ECG" in another file is another infant.
+    rivals = [t for _, t in ranked if same_name(t.name, best.name) or plain(t.name) == channel]
+    _refuse_rivals(channel, sorted([best, *rivals], key=tracks.index))
+    return best
 
 
 def _fits(channel: Channel, track: Track) -> bool:
@@ -118,14 +144,13 @@ def _fits(channel: Channel, track: Track) -> bool:
     return track.unit.casefold() not in ("mv", "uv", "v")
 
 
-def _only(channel: Channel, tracks: Sequence[Track]) -> Track:
+def _refuse_rivals(channel: Channel, tracks: Sequence[Track]) -> None:
     for other in tracks:
         if other.path != tracks[0].path:
             raise RecordingError(
-                f"{tracks[0].path} and {other.path} both hold {other.name!r} ({channel}). "
+                f"{tracks[0].path} and {other.path} both hold the {channel} channel. "
                 "The inputs are one infant's channels, starting together: give only one of them."
             )
-    return tracks[0]
 
 
 def _in_millivolts(track: Track) -> Track:

@@ -117,4 +117,5 @@ def _holds_signals(path: Path, names: Mapping[Channel, str]) -> bool:
     try:
         return is_vscapture(path) or bool(signal_table(path, names)[1])
     except RecordingError:
-        return False
+        # A damaged table may be an infant, so it is kept for opening to report.
+        return ".txt" not in path.name.lower()

@@ -2,25 +2,26 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _NO_VALUE = {"", "-", "--", "---", "\u2013", "\u2014", "?", "-?-", "."}
 _NO_VALUE |= {"na", "n/a", "#n/a", "nan", "-nan", "null", "none", "inf", "-inf", "+inf"}
-_WRAPPING = " \t\x1a\u00a0\u202f\u200b\ufeff'\""
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+_WRAPPING = " \t\x1a\u200b\ufeff'\""
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _PLAIN = {mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)(e[+-]?\d+)?") for mark in ".,"}
 _DATA = re.compile(
-    r"\[?[+\u2212-]?[.,]?\d[\d\s.,:/'+-]*([eT][\d.,:+-]+)?\s*(Z|UTC|[AP]M|%)?\]?", re.I
+    r"nan|\[?[+\u2212-]?[.,]?\d[\d\s.,:/'+-]*([eT][\d.,:+-]+)?\s*(Z|UTC|[AP]M|%)?\]?", re.I
 )
 
 
 def clean(cell: str) -> str:
-    """A cell without the spaces and quotes that programs put around it."""
-    return cell.removeprefix('="').strip(_WRAPPING)
+    """A cell in plain characters, without the spaces and quotes that programs put around it."""
+    return unicodedata.normalize("NFKC", cell).removeprefix('="').strip(_WRAPPING)
 
 
 def is_data(cell: str) -> bool:
@@ -28,7 +29,7 @@ def is_data(cell: str) -> bool:
     return _DATA.fullmatch(cell) is not None
 
 
-def _readings(cell: str) -> dict[str, float]:
+def number_readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes a number of it."""
     text = clean(cell).lower().replace("\u2212", "-").removesuffix("%").rstrip(_WRAPPING)
     text = _SPACED_THOUSANDS.sub("", text)
@@ -41,7 +42,7 @@ def _readings(cell: str) -> dict[str, float]:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove: 0,5 proves a comma, and 1,234 proves nothing."""
-    readings = map(_readings, set(cells))
+    readings = map(number_readings, set(cells))
     return {mark for reading in readings if len(reading) == 1 for mark in reading}
 
 
@@ -49,7 +50,7 @@ def parse_number(cell: str, decimal_mark: str | None) -> float:
     """NaN for a cell that says it has no value. `decimal_mark` is None where it is not known."""
     if clean(cell).lower() in _NO_VALUE:
         return math.nan
-    readings = _readings(cell)
+    readings = number_readings(cell)
     if not readings:
         raise ValueError("is not a number. Correct it, or leave the cell empty")
     if len(set(readings.values())) == 1:

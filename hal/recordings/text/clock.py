@@ -1,8 +1,12 @@
 """Dates and times of day as seconds. A ValueError's text says what is wrong and how to mend it."""
 
 import re
+from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
+
+from hal.blocks import Samples
 from hal.recordings.text.cells import clean
 
 DAY_S = 86_400
@@ -12,7 +16,18 @@ _TIME = re.compile(
     r"(?<![\d:])(?:(\d+):)?(\d+):([0-5]\d)(?:[.,:](\d+))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?(?![\d/.-]))?"
 )
+_ISO_LINES = re.compile(r"(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)++")
 _UNREADABLE = "is not a time. Write seconds, 14:05:09.250 or 2024-03-01 14:05:09.250"
+
+
+def iso_seconds(cells: Sequence[str]) -> Samples | None:
+    """Seconds since 1970, all at once for speed, if every cell is a plain ISO 8601 stamp."""
+    if not _ISO_LINES.fullmatch("\n".join(cells) + "\n"):
+        return None
+    try:
+        return np.array(cells, "datetime64[us]").astype(np.int64) / 1e6
+    except ValueError:
+        return None
 
 
 def parse_stamp(cell: str) -> tuple[str, float]:

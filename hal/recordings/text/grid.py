@@ -33,22 +33,25 @@ def _usual_step_s(steps_s: Samples) -> float:
 def estimate_rate_hz(runs: Iterable[Samples]) -> float | None:
     """The rate that runs of ordered stamps imply, or None if they imply none."""
     rows = steps = gaps = 0
-    span_s = variance_s2 = 0.0
+    span_s = usual_s = 0.0
+    # The last stamp of a run may go on in the next, so it is carried over with its rows.
+    held_s, held_rows, held_follows = np.empty(0), 1, False
     for times_s in runs:
-        stamps_s, counts = np.unique(times_s, return_counts=True)
+        stamps_s, counts = np.unique(np.append(held_s, times_s), return_counts=True)
+        counts[0] += held_rows - 1
         steps_s = np.diff(stamps_s)
-        usual_s = _usual_step_s(steps_s)
+        usual_s = _usual_step_s(steps_s) if len(steps_s) > 2 or not usual_s else usual_s
         whole = steps_s <= _GAP_STEPS * usual_s
-        run_gaps = int(np.sum(~whole))
-        if len(whole) > 1 and counts.max() > 1:
-            # Rows that share a stamp may have begun part of the way through it.
-            whole &= np.append(False, whole[:-1])
+        steps, gaps = steps + len(whole), gaps + int(np.sum(~whole))
+        follows = np.append(held_follows, whole)
+        if counts.max() > 1:
+            # The first stamp, and the first after a gap, may have only some of its rows.
+            whole &= follows[:-1]
         rows, span_s = rows + counts[:-1][whole].sum(), span_s + steps_s[whole].sum()
-        steps, gaps = steps + len(steps_s), gaps + run_gaps
-        variance_s2 += (1 + run_gaps) * usual_s**2
+        held_s, held_rows, held_follows = stamps_s[-1:], counts[-1], follows[-1]
     if not span_s or gaps > 10 + _MOST_GAPS * steps:
         return None
-    return _round_rate_hz(rows / span_s, min(math.sqrt(variance_s2) / span_s, 0.01))
+    return _round_rate_hz(rows / span_s, min(math.sqrt(1 + gaps) * usual_s / span_s, 0.01))
 
 
 def _round_rate_hz(rate_hz: float, tolerance: float) -> float:

@@ -8,9 +8,9 @@ import numpy as np
 
 from hal.blocks import Channel, Samples
 from hal.errors import RecordingError
-from hal.recordings.channels import plain, same_name, split_unit, usual_channel
+from hal.recordings.channels import LEAVE_OUT, plain, same_name, split_unit, usual_channel
 from hal.recordings.text.cells import is_data
-from hal.recordings.text.clock import DAY_S, Clock
+from hal.recordings.text.clock import DAY_S, Clock, iso_seconds
 from hal.recordings.text.grid import Placer, UnevenRows, consecutive, estimate_rate_hz
 from hal.recordings.text.spool import Spool
 from hal.recordings.text.table import Rows, Table
@@ -40,7 +40,10 @@ def signal_table(path: Path, names: Mapping[Channel, str]) -> tuple[Table, list[
     """The table, and the positions of the columns that may be channels."""
 
     def is_signal(name: str) -> bool:
-        return bool(usual_channel(name)) or any(same_name(name, n) for n in names.values())
+        channel = usual_channel(name)
+        if channel and names.get(channel, "").casefold() != LEAVE_OUT:
+            return True
+        return any(same_name(name, wanted) for wanted in names.values())
 
     table = Table(
         path, lambda name: bool(_time_name(name)) or (is_signal(name) and not is_data(name))
@@ -66,7 +69,7 @@ class TimeColumn:
     def __init__(self, table: Table, position: int) -> None:
         self._position = position
         names = [plain(name) for name in table.names]
-        self._date = names.index("date") if "date" in names else None
+        self._date = names.index("date") if "date" in names and names[position] != "date" else None
         found = _time_name(table.names[position])
         self._unit_s = _SECONDS.get((found and found[1]) or plain(table.units[position]))
         self._clock = Clock()
@@ -75,6 +78,7 @@ class TimeColumn:
     @classmethod
     def find(cls, table: Table) -> "TimeColumn | None":
         found = [position for position, name in enumerate(table.names) if _time_name(name)]
+        found += [position for position, name in enumerate(table.names) if plain(name) == "date"]
         return cls(table, found[0]) if found else None
 
     def seconds(self, rows: Rows) -> Samples:
@@ -86,7 +90,8 @@ class TimeColumn:
         else:
             if self._date is not None:
                 cells = [f"{d} {t}" for d, t in zip(rows.text(self._date), cells, strict=True)]
-            times_s = rows.parsed(cells, self._clock.seconds)
+            plain_s = iso_seconds(cells)
+            times_s = rows.parsed(cells, self._clock.seconds) if plain_s is None else plain_s
         steps_s = np.diff(times_s, prepend=times_s[0] if np.isinf(self._last_s) else self._last_s)
         for wrong, problem in (
             (np.isnan(times_s), "is no time for this row. Fill it in, or delete the row"),
@@ -136,7 +141,11 @@ class _SignalFile:
                 times_s = self._time.seconds(rows)
             else:
                 times_s = np.arange(count, count + len(rows.lines)) / (self._stated_hz or 1)
-            columns = [np.array(rows.lines), times_s, *map(rows.numbers, self._positions)]
+            columns = [
+                np.fromiter(rows.lines, np.float64),
+                times_s,
+                *map(rows.numbers, self._positions),
+            ]
             self._rows.add(0, np.array(columns))
             count, start_s, end_s = count + len(times_s), min(start_s, times_s[0]), times_s[-1]
         if not count:
@@ -166,35 +175,41 @@ class _SignalFile:
             if series.size:
                 yield series
 
-    def _is_sparse(self, column: int) -> bool:
-        """Whether a slower signal shares the table, with empty cells between its samples."""
+    def _own_rate_hz(self, column: int) -> float | None:
+        """The rate of a slower signal, which has empty cells between its samples."""
         for _, _, values in self._series(column, sparse=False):
             filled = np.flatnonzero(np.isfinite(values))
-            if len(filled) > 2:
-                return bool(np.median(np.diff(filled)) > 1)
-        return False
+            if len(filled) > 1 and np.median(np.diff(filled)) < 2:
+                return None
+        return estimate_rate_hz(times_s for _, times_s, _ in self._series(column, sparse=True))
 
-    def _rate_hz(self, column: int, *, sparse: bool) -> float:
-        found_hz = estimate_rate_hz(times for _, times, _ in self._series(column, sparse=sparse))
+    def _row_rate_hz(self) -> float:
+        found_hz = estimate_rate_hz(times_s for _, times_s, _ in self._series(0, sparse=False))
         # Times that plainly give another rate win: the stated one may be meant for another file.
-        stated_hz = None if sparse else self._stated_hz
-        if stated_hz and (not found_hz or abs(found_hz / stated_hz - 1) < 0.3):
-            return stated_hz
+        if self._stated_hz and (not found_hz or abs(found_hz / self._stated_hz - 1) < 0.3):
+            return self._stated_hz
         if found_hz is None or found_hz > _FASTEST_HZ:
             raise RecordingError(
-                f"{self._table.path}: the times of {self._table.names[self._positions[column]]!r} "
-                "are too few or too uneven to give a sample rate. State it, as in --rate 250."
+                f"{self._table.path}: its times are too few or too uneven to give a sample rate. "
+                "State it, as in --rate 250."
             )
         return found_hz
 
     def tracks(self, origin_s: float) -> list[Track]:
-        return [self._track(column, origin_s) for column in range(len(self._positions))]
+        """A track for each column. One that was not read is empty, and serves only to list it."""
+        return [
+            self._track(self._positions.index(position), origin_s)
+            if position in self._positions
+            else Track(self._table.path, name, "", 0.0, 0, lambda: iter(()))
+            for position, name in enumerate(self._table.names)
+        ]
 
     def _track(self, column: int, origin_s: float) -> Track:
         path, position = self._table.path, self._positions[column]
         name, unit = self._table.names[position], self._table.units[position]
-        sparse = self._is_sparse(column)
-        placer, spool = Placer(self._rate_hz(column, sparse=sparse)), Spool()
+        own_hz = self._own_rate_hz(column)
+        sparse = own_hz is not None
+        placer, spool = Placer(own_hz or self._row_rate_hz()), Spool()
         for lines, times_s, values in self._series(column, sparse=sparse):
             try:
                 indices = placer.place(times_s - origin_s)

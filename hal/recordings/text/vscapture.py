@@ -18,16 +18,11 @@ import numpy as np
 from hal.blocks import Channel, Samples
 from hal.errors import RecordingError
 from hal.recordings.channels import plain, same_name, usual_channel
-from hal.recordings.text.cells import clean, parse_number
+from hal.recordings.text.cells import clean, number_readings, parse_number
 from hal.recordings.text.clock import DAY_S, day_readings, parse_stamp
+from hal.recordings.text.layout import head_lines, likely_separators, open_text, split_line
 from hal.recordings.text.spool import Spool
-from hal.recordings.text.table import (
-    head_lines,
-    likely_separators,
-    line_error,
-    open_text,
-    split_line,
-)
+from hal.recordings.text.table import line_error
 from hal.recordings.tracks import Piece, Track, span_ms
 
 _TICK_HZ = 8000
@@ -115,10 +110,11 @@ class _Timeline:
         self._ticks = 0
 
     def tick(self, line: int, cells: Sequence[str]) -> int:
-        if len(cells) < 2 or not clean(cells[1]).isdecimal():
+        readings = number_readings(cells[1]) if len(cells) > 1 else {}
+        if not readings or not 0 <= max(readings.values()) < 2**32:
             problem = "is not a row of a VSCapture export: time, ticks, value. Correct or delete it"
             raise line_error(self._path, line, ",".join(cells), problem)
-        ticks = int(clean(cells[1]))
+        ticks = int(max(readings.values()))
         # While the ticks run on, a change of the monitor's clock changes nothing.
         if self._power_on is None or not 0 <= ticks - self._ticks <= 60 * _TICK_HZ:
             power_on = self._find_power_on(line, cells[0], ticks)
@@ -154,8 +150,8 @@ def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
     with open_text(path) as file:
         reader = csv.reader(file, delimiter=separator, skipinitialspace=True)
         for row in reader:
-            has_stamp = len(row) > 2 and ":" in row[0] and clean(row[1]).isdecimal()
-            begun = begun or has_stamp or _is_numerics_header(row)
+            if not begun and len(row) > 2 and row[1]:
+                begun = _is_numerics_header(row) or bool(re.search(r"\d:\d\d", row[0]))
             if begun and "".join(row).strip(" \t\x1a"):
                 yield reader.line_num, row
 
