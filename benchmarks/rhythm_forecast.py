@@ -90,7 +90,7 @@ def main() -> None:
     for strength in parser.parse_args().precursor:
         infants = cohort(strength)
         found, hourly = evaluate_bradycardia(infants).metrics, evaluate_outlook(infants).metrics
-        for key, name in FORECASTS.items():
+        for key, (name, _) in FORECASTS.items():
             fair.append([strength, name, *cells((found["fair"] or {}).get(key), FAIR)])
         if found["paper"]:
             paper.append([strength, *gee_row(found["paper"])])
@@ -99,7 +99,7 @@ def main() -> None:
             precursors.append([strength, name, *cells(measure, PRECURSOR)])
         limit = hourly["high_above_s_per_h"]
         outlook += [[strength, h, limit, *cells(hourly[f"{h}h"], OUTLOOK)] for h in HORIZONS_H]
-    print_table(["Precursor", "Curves", *FAIR], fair)
+    print_table(["Precursor", "Forecast", *FAIR], fair)
     print_table(["Precursor", *GEE_HEADER], paper)
     print_table(["Precursor", "Measure", *PRECURSOR], precursors)
     print_table(["Precursor", "Horizon (h)", "Limit (s/h)", *OUTLOOK], outlook)

@@ -10,7 +10,7 @@ from calibration.cohort import Infant, map_parallel
 from calibration.intervals import Estimate, auc_interval, plain, shown
 from calibration.pages import Section
 from calibration.rhythm.gee_protocol import FALSE_POSITIVE_RATE, GeeScore, score_infant
-from calibration.rhythm.precursors import ENTROPY_SCALES, SAMPLE_HZ, Epochs, epochs_of
+from calibration.rhythm.precursors import CLEARANCE_S, ENTROPY_SCALES, SAMPLE_HZ, Epochs, epochs_of
 from calibration.rhythm.records import CachedForecaster
 from calibration.rhythm.training import DEFAULTS, examples_of, pool_examples
 from calibration.scoring import (
@@ -34,7 +34,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RULES = Rules(horizon_s=WINDOW_S, recovery_s=AFTERMATH_S)
-FORECASTS = {"bundle_curves": "Other infants' curves", "own_curves": "Moving to own curves"}
+FORECASTS = {
+    "default": ("As on the box", DEFAULTS),
+    "no_learning": ("Other infants' curves only", replace(DEFAULTS, learn=False)),
+    "curves_alone": ("Curves alone, as in the paper", replace(DEFAULTS, use_variance_rise=False)),
+}
 GEE_HEADER = ("Events", "AUC", "AUC, time-shifted", "AUC, 3 min refractory", "Caught", "Lead (s)")
 LF_SPAN_S = 90
 MIN_EPOCHS = 3
@@ -69,8 +73,10 @@ def _study(infant: Infant) -> Findings:
 
 def _streams(job: tuple[Infant, BradycardiaModel]) -> dict[str, Stream]:
     infant, model = job
-    settings = {key: replace(DEFAULTS, learn=key == "own_curves") for key in FORECASTS}
-    return {key: stream(CachedForecaster(infant, model, settings[key]), infant) for key in settings}
+    return {
+        key: stream(CachedForecaster(infant, model, settings), infant)
+        for key, (_, settings) in FORECASTS.items()
+    }
 
 
 def _add_fair(section: Section, infants: Sequence[Infant], examples: list[Arrays]) -> None:
@@ -90,13 +96,13 @@ def _add_fair(section: Section, infants: Sequence[Infant], examples: list[Arrays
         key: score_streams([each[key] for each in said], spans, RULES) for key in FORECASTS
     }
     section.metrics["fair"] = {key: score.metrics() for key, score in scores.items()}
-    moved = sum(bool(each["own_curves"].events) for each in said)
+    moved = sum(bool(each["default"].events) for each in said)
     section.text(
         f"Each infant starts on the other infants' curves; {moved} of {len(jobs)} went on to their "
         f"own. A warning counts from {RULES.horizon_s:.0f} s to {RULES.min_lead_s:.0f} s before a "
         "measured bradycardia. A forecast has skill only if it beats its time-shifted self."
     )
-    named = {FORECASTS[key]: score for key, score in scores.items()}
+    named = {FORECASTS[key][0]: score for key, score in scores.items()}
     section.table(TABLE_HEADER, [score.row(name) for name, score in named.items()])
     if any(score.events for score in scores.values()):
         section.figure(fair_figure(named), "Bradycardias caught, against time under warning")
@@ -165,8 +171,9 @@ def _add_precursors(section: Section, epochs: list[tuple[Epochs, Epochs]]) -> No
         metrics[key] = {"before": plain(before), "quiet": plain(quiet), **area.metrics("auc")}
         rows.append([label, shown(before), shown(quiet), area.text()])
     section.text(
-        f"{events} bradycardias, each after 20 minutes without one. The AUC compares them with the "
-        "same infant's quiet time: above 0.5 means higher before a bradycardia."
+        f"{events} bradycardias, each after 20 minutes without one, measured up to {CLEARANCE_S} s "
+        "before the onset. The AUC compares them with the same infant's quiet time: above 0.5 "
+        "means higher before a bradycardia."
     )
     section.table(("Measure", "Median before", "Median when quiet", "AUC"), rows)
     section.figure(_precursor_figure(epochs), "Medians before bradycardias and in quiet time")
@@ -188,7 +195,7 @@ def _precursor_figure(epochs: list[tuple[Epochs, Epochs]]) -> "Figure":
 
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     left, right = figure.subplots(1, 2)
-    at_s = np.arange(-WINDOW_S * SAMPLE_HZ, 0) / SAMPLE_HZ
+    at_s = np.arange(-WINDOW_S * SAMPLE_HZ, 0) / SAMPLE_HZ - CLEARANCE_S
     for kind, label in enumerate(("Before a bradycardia", "Quiet")):
         power = np.vstack([pair[kind].lf_power_ms2 for pair in epochs])
         entropy = np.vstack([pair[kind].entropy for pair in epochs])

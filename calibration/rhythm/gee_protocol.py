@@ -1,8 +1,8 @@
 """Gee 2017's own score for one infant (sections II-D, II-E and III-B), with what chance gives.
 
-Curves come from the first third of the record. An event counts as caught if any window in the
-3 min before it fires, while false alarms count window by window, so chance lies well above 0.5.
-The same votes, moved round the record in time, show where.
+The votes stand alone, as in the paper, and curves come from the first third of the record.
+An event counts as caught if any window in the 3 min before it fires, while false alarms count
+window by window, so chance lies well above 0.5. The same votes, shifted in time, show where.
 
 The paper had 7 to 10 training events for each infant. We accept 3, so that short records score.
 """
@@ -18,7 +18,7 @@ from calibration.rhythm.records import bradycardia_spans, labelled_moments, wind
 from edge.forecast.rhythm.examples import AFTERMATH_S, Examples
 from models.arrays import Floats
 from models.errors import ModelError
-from models.rhythm.bradycardia import RADII, WINDOW_S, votes
+from models.rhythm.bradycardia import FEATURES, WINDOW_S, votes
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -42,12 +42,12 @@ class GeeScore:
 def score_infant(infant: Infant, step_ms: int) -> GeeScore:
     """Raises ModelError, with the reason, if this record cannot be scored."""
     windows = windows_of(infant, step_ms)
-    examples = Examples(MAX_TRAINING_EVENTS, 1)
+    examples = Examples(MAX_TRAINING_EVENTS, 1, lead_s=0)
     moments = list(labelled_moments(infant))
     trained = 0
     for index in range(len(windows) // 3):
         kept = len(examples.before)
-        examples.step(windows[index].curve, moments[index])
+        examples.step(windows[index].features, moments[index])
         trained = index if len(examples.before) > kept else trained
         if len(examples.before) == MAX_TRAINING_EVENTS:
             break
@@ -59,11 +59,11 @@ def score_infant(infant: Infant, step_ms: int) -> GeeScore:
     tested = [
         window
         for window, moment in zip(windows[trained:], moments[trained:], strict=True)
-        if window.watched and np.isfinite(window.curve[0])
+        if window.watched and np.isfinite(window.features[0])
         if not (moment.care or moment.stimulated)
     ]
-    curves = np.reshape([window.curve for window in tested], (-1, RADII))
-    counts = votes(curves, examples.before.latest().mean(0), examples.control.latest().mean(0))
+    features = np.reshape([window.features for window in tested], (-1, FEATURES))
+    counts = votes(features, examples.before.latest().mean(0), examples.control.latest().mean(0))
     onsets_s = infant.marked_bradycardias_s
     if onsets_s is None:
         onsets_s = bradycardia_spans(infant)[:, 0]

@@ -1,8 +1,8 @@
 """Low-frequency power and multiscale entropy before bradycardias (Gee 2017, section II-F).
 
 Departures:
-- The wavelet transform sees nothing after the onset. Otherwise the bradycardia itself spreads
-  back into the half minute before it. Quiet epochs are cut off in the same way.
+- An epoch stops CLEARANCE_S before the onset. Otherwise the wavelets spread the slowing itself
+  back into the time before it, and power seems to rise before events that nothing announced.
 - Scales are 1/16 of an octave apart, not 1/256, which gives the same band power.
 - The paper gives no settings for entropy; these are Costa's: m = 2, r = 0.15 standard deviations.
 """
@@ -22,6 +22,7 @@ from models.arrays import Floats
 from models.rhythm.bradycardia import WINDOW_S
 
 EPOCH_S = 1200
+CLEARANCE_S = 20
 MIN_KNOWN_SHARE = 0.9
 MAX_EPOCHS = 30  # of each kind for one infant, spread over the record
 
@@ -77,7 +78,7 @@ def multiscale_entropy(series: Floats) -> list[float]:
 
 
 def epochs_of(infant: Infant) -> tuple[Epochs, Epochs]:
-    """Epochs that end at a bradycardia's onset, and quiet ones. Neither holds a bradycardia."""
+    """Epochs that lead to a bradycardia, and quiet ones. Neither kind holds a bradycardia."""
     onset_s, end_s = bradycardia_spans(infant).T
 
     def clear(start_s: float, stop_s: float) -> bool:
@@ -86,7 +87,7 @@ def epochs_of(infant: Infant) -> tuple[Epochs, Epochs]:
 
     grid_s = np.arange(EPOCH_S, infant.duration_s, EPOCH_S)
     return (
-        _measure(infant, [t for t in onset_s if clear(t - EPOCH_S, t)]),
+        _measure(infant, [t for t in onset_s - CLEARANCE_S if clear(t - EPOCH_S, t)]),
         _measure(infant, [t for t in grid_s if clear(t - EPOCH_S, t + ISOLATION_S)]),
     )
 

@@ -16,7 +16,7 @@ from edge.forecast.types import Moment
 from edge.records import Event, Kind
 from edge.signals.types import Signals
 from models.arrays import Floats
-from models.rhythm.bradycardia import CURVE_VERSION, RADII, BradycardiaModel
+from models.rhythm.bradycardia import CURVE_VERSION, FEATURES, BradycardiaModel
 
 # A mark gives no end. One this near to a measured bradycardia is the same event.
 MARKED_LENGTH_S = 15.0
@@ -28,12 +28,12 @@ def windows_of(infant: Infant, step_ms: int) -> list[Window]:
         windows = [window for piece in infant.pieces() for window in stream.push(piece)]
         return {
             "t_s": np.array([window.t_s for window in windows]),
-            "curve": np.reshape([window.curve for window in windows], (-1, RADII)),
+            "features": np.reshape([window.features for window in windows], (-1, FEATURES)),
             "watched": np.array([window.watched for window in windows]),
         }
 
     kept = infant.cached(f"rhythm-windows-{CURVE_VERSION}-{step_ms}", make)
-    return list(map(Window, kept["t_s"].tolist(), kept["curve"], kept["watched"].tolist()))
+    return list(map(Window, kept["t_s"].tolist(), kept["features"], kept["watched"].tolist()))
 
 
 def hours_of(infant: Infant) -> list[Hour]:

@@ -37,7 +37,7 @@ def examples_of(infant: Infant) -> Arrays:
     room = len(windows) // 10 + 1  # neither kind of example comes as often as this
     examples = Examples(room, room)
     for window, moment in zip(windows, labelled_moments(infant), strict=True):
-        examples.step(window.curve, moment)
+        examples.step(window.features, moment)
     return examples.to_arrays()
 
 

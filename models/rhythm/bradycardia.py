@@ -7,8 +7,13 @@ for whichever is nearer there: the curve from before bradycardias, or the contro
 Departures:
 - Equation 5 divides by the variance where the text asks for unit variance; we follow the text.
 - The paper gives neither its k nor its distances. With k = 1 the centroid is the origin.
-- A threshold on votes suits only the curves it was set for. So votes become a rank among quiet
-  windows, and one threshold gives the same false-positive rate with any pair of curves.
+- Standardising hides the paper's main finding, that variance rises before a bradycardia. So the
+  rise above the infant's usual variance is added to the votes, weighted by how well each of the
+  two marks out the training events.
+- A threshold on that score suits only the curves it was set for. So the score becomes a rank among
+  quiet windows, and one threshold gives the same false-positive rate with any curves.
+
+A window's features are its curve, followed by the rise in the log of its variance.
 """
 
 from dataclasses import dataclass
@@ -21,12 +26,16 @@ from models.arrays import Arrays, Floats, take
 from models.errors import ModelError
 from models.rhythm.point_process import PointProcess
 
-# Raise this when anything that shapes a curve changes: stored curves would no longer compare.
+# Raise this when anything that shapes the features changes: stored ones would no longer compare.
 CURVE_VERSION = 1
 PROCESS = PointProcess(order=8, window_s=60.0, weight_per_s=0.98)
 WINDOW_S = 180
 RADII = 50
 RADIUS_STEP = 0.08
+FEATURES = RADII + 1
+QUANTILES = 1000
+# However little the votes seem to tell, they count as this many standard deviations of evidence.
+MIN_VOTE_EFFECT = 0.1
 MIN_KNOWN_SHARE = 0.8
 # A spread below this share of the mean is rounding error, which must not be standardised.
 FLAT = 1e-6
@@ -49,12 +58,17 @@ def density_curve(cloud: Floats) -> Floats:
     return np.bincount(rings, minlength=RADII)[:RADII].cumsum() / count
 
 
-def take_curves(arrays: Arrays, name: str, shape: tuple[int | None, ...]) -> Floats:
-    """Stored values that must rise from 0 to 1 along their last axis."""
-    curves = take(arrays, name, shape).astype(np.float64)
-    if (np.diff(curves, prepend=0.0, append=1.0) < -1e-9).any():
-        raise ModelError(f"the parameter {name} does not rise from 0 to 1, so it is damaged")
-    return curves
+def votes(features: Floats, before: Floats, control: Floats) -> NDArray[np.intp]:
+    """For each window, at how many distances it is nearer to `before` (equations 6 and 7)."""
+    nearer = np.abs(features - before) < np.abs(features - control)
+    return nearer[..., :RADII].sum(axis=-1)
+
+
+def take_features(arrays: Arrays, name: str, shape: tuple[int | None, ...] = ()) -> Floats:
+    features = take(arrays, name, (*shape, FEATURES)).astype(np.float64)
+    if (np.diff(features[..., :RADII], prepend=0.0, append=1.0) < -1e-9).any():
+        raise ModelError(f"the curves in {name} do not rise from 0 to 1, so they are damaged")
+    return features
 
 
 def check_curve_version(arrays: Arrays) -> None:
@@ -68,45 +82,58 @@ def check_curve_version(arrays: Arrays) -> None:
 
 @dataclass(frozen=True)
 class BradycardiaModel:
-    before: Floats  # the mean curve of the WINDOW_S before isolated bradycardias
-    control: Floats  # the mean curve of the WINDOW_S before those
-    quiet_below: Floats  # for each count of votes, the share of quiet windows that got fewer
+    before: Floats  # the mean features of the WINDOW_S before isolated bradycardias
+    control: Floats  # those of the WINDOW_S before that
+    votes_per_rise: float
+    quiet_votes: Floats  # QUANTILES over quiet windows
+    quiet_scores: Floats  # likewise, with the rise added
     events: int
 
     @classmethod
     def fit(cls, before: Floats, control: Floats, quiet: Floats) -> "BradycardiaModel":
-        """From one curve a row. `quiet` windows lie far from any bradycardia."""
-        if not len(before) or not len(quiet):
-            raise ModelError("bradycardia curves need an isolated event and some quiet time")
-        pair = before.mean(axis=0), control.mean(axis=0)
-        counts = np.bincount(votes(quiet, *pair), minlength=RADII + 1)
-        return cls(*pair, (counts.cumsum() - counts) / len(quiet), len(before))
+        """From the features of one window a row. `quiet` ones lie far from any bradycardia."""
+        if len(before) < 2 or not len(quiet):
+            raise ModelError("bradycardia curves need two isolated events and some quiet time")
+        means = before.mean(axis=0), control.mean(axis=0)
+        quiet_votes = votes(quiet, *means).astype(np.float64)
+        # An event would vote for curves that it helped to make, so each meets the others' curves.
+        others = [(each.sum(axis=0) - each) / (len(each) - 1) for each in (before, control)]
+        vote_weight = _weight(votes(before, *others).mean(), quiet_votes, MIN_VOTE_EFFECT)
+        votes_per_rise = _weight(before[:, -1].mean(), quiet[:, -1], 0.0) / vote_weight
+        scores = quiet_votes + votes_per_rise * quiet[:, -1]
+        return cls(*means, votes_per_rise, _quantiles(quiet_votes), _quantiles(scores), len(before))
 
-    def risk(self, curves: Floats) -> Floats:
-        """For each curve, the share of quiet windows that look less like a coming bradycardia."""
-        rank = self.quiet_below[votes(curves, self.before, self.control)]
-        return np.where(np.isnan(curves[..., 0]), np.nan, rank)
+    def risk(self, features: Floats, with_rise: bool = True) -> Floats:
+        """For each window, the share of quiet ones that look less like a coming bradycardia."""
+        count = votes(features, self.before, self.control)
+        if with_rise:
+            below = self.quiet_scores.searchsorted(count + self.votes_per_rise * features[..., -1])
+        else:
+            below = self.quiet_votes.searchsorted(count)
+        return np.where(np.isnan(features[..., 0]), np.nan, below / QUANTILES)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        return {
-            "version": np.array(CURVE_VERSION),
-            "before": self.before,
-            "control": self.control,
-            "quiet_below": self.quiet_below,
-            "events": np.array(self.events),
-        }
+        arrays = {name: np.asarray(value) for name, value in vars(self).items()}
+        return {"version": np.array(CURVE_VERSION), **arrays}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "BradycardiaModel":
         check_curve_version(arrays)
         return cls(
-            take_curves(arrays, "before", (RADII,)),
-            take_curves(arrays, "control", (RADII,)),
-            take_curves(arrays, "quiet_below", (RADII + 1,)),
+            take_features(arrays, "before"),
+            take_features(arrays, "control"),
+            float(take(arrays, "votes_per_rise", ())),
+            np.sort(take(arrays, "quiet_votes", (QUANTILES,))),
+            np.sort(take(arrays, "quiet_scores", (QUANTILES,))),
             int(take(arrays, "events", ())),
         )
 
 
-def votes(curves: Floats, before: Floats, control: Floats) -> NDArray[np.intp]:
-    """For each curve, at how many distances it is nearer to `before` (equations 6 and 7)."""
-    return (np.abs(curves - before) < np.abs(curves - control)).sum(axis=-1)
+def _weight(mean_before: float, quiet: Floats, min_effect: float) -> float:
+    """A measure's weight in a linear discriminant: its effect size over its spread."""
+    spread = max(float(quiet.std()), 1e-3)
+    return max(float(mean_before - quiet.mean()) / spread, min_effect) / spread
+
+
+def _quantiles(values: Floats) -> Floats:
+    return np.quantile(values, np.arange(1, QUANTILES + 1) / QUANTILES, method="inverted_cdf")

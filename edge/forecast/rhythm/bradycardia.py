@@ -31,8 +31,9 @@ class BradycardiaSettings:
     step_ms: int = field(default=50, metadata={"range": (5, TICK_MS)})
     false_positive_share: float = field(default=0.05, metadata={"range": (0.001, 0.5)})
     refractory_s: int = field(default=180, metadata={"range": (STEP_S, 600)})
+    use_variance_rise: bool = True
     learn: bool = True
-    own_curves_after_events: int = field(default=7, metadata={"range": (1, KEPT_EVENTS)})
+    own_curves_after_events: int = field(default=7, metadata={"range": (2, KEPT_EVENTS)})
 
     def __post_init__(self) -> None:
         if self.step_ms < 1 or TICK_MS % self.step_ms:
@@ -74,7 +75,8 @@ class BradycardiaForecaster:
             self._warn_until_s = 0
         self.risk = math.nan
         if window.watched and not suspended:
-            self.risk = float((self._own or self._bundled).risk(window.curve))
+            model = self._own or self._bundled
+            self.risk = float(model.risk(window.features, self._settings.use_variance_rise))
         passes = self.risk >= 1 - self._settings.false_positive_share
         if passes and moment.t_s >= self._warn_until_s:
             self._warn_until_s = moment.t_s + self._settings.refractory_s
@@ -101,7 +103,7 @@ class BradycardiaForecaster:
     def _learn(self, window: Window, moment: Moment) -> list[Event]:
         examples = self._examples
         events_before, quiet_before = examples.before.total, examples.quiet.total
-        examples.step(window.curve, moment)
+        examples.step(window.features, moment)
         new_event = examples.before.total > events_before
         new_quiet = examples.quiet.total > quiet_before
         if new_event or (new_quiet and examples.quiet.total % QUIET_WINDOWS_PER_SAVE == 0):

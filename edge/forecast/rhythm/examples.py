@@ -1,7 +1,8 @@
 """Picks the windows that bradycardia curves are learned from, on the box and in training alike.
 
 After Gee 2017, sections II-D and II-E. A window is not used if care or the mattress touched it,
-the fit that leads into it, or the minutes that show whether it was quiet.
+the fit that leads into it, or the minutes that show whether it was quiet. The paper's window
+runs up to the onset; ours stops LEAD_S short, so that it holds the warning and not the event.
 """
 
 import math
@@ -18,30 +19,32 @@ from models.arrays import Arrays, Floats
 from models.errors import ModelError
 from models.rhythm.bradycardia import (
     CURVE_VERSION,
+    FEATURES,
     PROCESS,
-    RADII,
     WINDOW_S,
     BradycardiaModel,
     check_curve_version,
-    take_curves,
+    take_features,
 )
 
 ISOLATION_S = 480  # free of bradycardia before an event that is learned from
 AFTERMATH_S = 360  # after a bradycardia, windows still show it
 REPORT_DELAY_S = 60  # a bradycardia is known no later than this after its onset
+LEAD_S = 10  # the heart is already slowing this long before it counts as a bradycardia
 QUIET_EVERY_S = 60
 MIN_QUIET_WINDOWS = 30
-REACH_S = WINDOW_S + PROCESS.window_s  # how far back a curve depends on the signal
+REACH_S = WINDOW_S + PROCESS.window_s  # how far back a window depends on the signal
 
 
 class Examples:
     """Keeps the newest examples of each kind. `step` must be called for every step."""
 
-    def __init__(self, max_events: int, max_quiet: int) -> None:
-        self.before = Ring(max_events, shape=(RADII,))
-        self.control = Ring(max_events, shape=(RADII,))
-        self.quiet = Ring(max_quiet, shape=(RADII,))
-        # Each step's curve, and the last time up to then that care or the mattress disturbed.
+    def __init__(self, max_events: int, max_quiet: int, lead_s: float = LEAD_S) -> None:
+        self._lead_s = lead_s
+        self.before = Ring(max_events, shape=(FEATURES,))
+        self.control = Ring(max_events, shape=(FEATURES,))
+        self.quiet = Ring(max_quiet, shape=(FEATURES,))
+        # Each step's features, and the last time up to then that care or the mattress disturbed.
         self._recent: deque[tuple[Floats, float]] = deque(maxlen=ISOLATION_S // STEP_S)
         self._now_s = 0
         self._disturbed_s = -math.inf
@@ -52,11 +55,11 @@ class Examples:
     def in_aftermath(self) -> bool:
         return self._now_s - self._slow_s < AFTERMATH_S
 
-    def step(self, curve: Floats, moment: Moment) -> None:
+    def step(self, features: Floats, moment: Moment) -> None:
         self._now_s = moment.t_s
         if moment.care or moment.stimulated:
             self._disturbed_s = moment.t_s
-        self._recent.append((curve, self._disturbed_s))
+        self._recent.append((features, self._disturbed_s))
         for event in moment.events:
             if event.kind is Kind.BRADYCARDIA:
                 self._slow = event.state == "start"
@@ -76,13 +79,13 @@ class Examples:
         return BradycardiaModel.fit(kept["before"], kept["control"], kept["quiet"])
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        curves = {name: ring.latest() for name, ring in self._rings().items()}
-        return {"version": np.array(CURVE_VERSION), **curves}
+        kept = {name: ring.latest() for name, ring in self._rings().items()}
+        return {"version": np.array(CURVE_VERSION), **kept}
 
     def restore(self, arrays: Arrays) -> None:
         """Replace the examples with stored ones; if those are damaged, change nothing."""
         check_curve_version(arrays)
-        stored = {name: take_curves(arrays, name, (None, RADII)) for name in self._rings()}
+        stored = {name: take_features(arrays, name, (None,)) for name in self._rings()}
         if len(stored["before"]) != len(stored["control"]):
             raise ModelError("the stored bradycardia examples do not come in pairs")
         for name, ring in self._rings().items():
@@ -95,7 +98,7 @@ class Examples:
     def _keep_event(self, onset_s: float) -> None:
         if onset_s - self._slow_s < ISOLATION_S:
             return
-        end_s = min(int(onset_s // STEP_S) * STEP_S, self._now_s)
+        end_s = min(int((onset_s - self._lead_s) // STEP_S) * STEP_S, self._now_s)
         if pair := self._undisturbed_pair(end_s):
             self.control.append(pair[0])
             self.before.append(pair[1])
@@ -107,7 +110,7 @@ class Examples:
             self.quiet.append(pair[0])
 
     def _undisturbed_pair(self, end_s: int) -> tuple[Floats, Floats] | None:
-        """The curves of the two windows that lie end to end before `end_s`, if both are usable."""
+        """The features of two windows that lie end to end before `end_s`, if both are usable."""
         later = len(self._recent) - 1 - (self._now_s - end_s) // STEP_S
         earlier = later - WINDOW_S // STEP_S
         if earlier < 0:

@@ -1,4 +1,4 @@
-"""From beats as they become known to the density curve of the last three minutes."""
+"""From beats as they become known to the features of the last three minutes."""
 
 from typing import NamedTuple
 
@@ -9,18 +9,21 @@ from edge.forecast.types import STEP_S
 from edge.ring import Ring
 from edge.signals.types import BEAT, TICK_HZ, TICK_MS, Signals, Table
 from models.arrays import Floats
-from models.rhythm.bradycardia import PROCESS, WINDOW_S, density_curve
+from models.rhythm.bradycardia import FEATURES, PROCESS, WINDOW_S, density_curve
 from models.rhythm.point_process import Estimate
 
 # The estimate runs this far behind the clock, so that the detector has reported the beats in it.
 LAG_MS = 1000
 KEPT_BEATS = 512  # the fit's window at any heart rate
 LONGEST_RUN_S = 300
+# The rise compares the variance of the last RISE_S with its median over the last USUAL_MINUTES.
+RISE_S = 30
+USUAL_MINUTES = 120
 
 
 class Window(NamedTuple):
     t_s: int
-    curve: Floats  # NaN if too little of the window is known
+    features: Floats  # NaN if too little of the window is known
     watched: bool  # whether the ECG could be read at t_s itself
 
 
@@ -32,6 +35,8 @@ class WindowStream:
         self._batcher = Batcher(STEP_S, LONGEST_RUN_S)
         self._beats = Ring(KEPT_BEATS, BEAT)
         self._cloud = np.full((2, WINDOW_S * 1000 // step_ms), np.nan)
+        self._levels = Ring(USUAL_MINUTES)
+        self._usual_level = 0.0
 
     def push(self, signals: Signals) -> list[Window]:
         return [window for run in self._batcher.push(signals) for window in self._windows(run)]
@@ -46,10 +51,22 @@ class WindowStream:
         windows = []
         for elapsed_s in range(STEP_S, run.ticks // TICK_HZ + 1, STEP_S):
             start = elapsed_s * 1000 // self._step_ms
-            curve = density_curve(cloud[:, start : start + length])
+            t_s = run.first_tick // TICK_HZ + elapsed_s
+            features = self._features(cloud[:, start : start + length], t_s)
             watched = bool(np.isfinite(run.heart_silent_s[elapsed_s * TICK_HZ - 1]))
-            windows.append(Window(run.first_tick // TICK_HZ + elapsed_s, curve, watched))
+            windows.append(Window(t_s, features, watched))
         return windows
+
+    def _features(self, cloud: Floats, t_s: int) -> Floats:
+        curve = density_curve(cloud)
+        if np.isnan(curve[0]):
+            return np.full(FEATURES, np.nan)
+        variance_s2 = cloud[1][np.isfinite(cloud[1])]
+        level = np.log(variance_s2[-RISE_S * 1000 // self._step_ms :]).mean()
+        if t_s % 60 == 0 or not len(self._levels):
+            self._levels.append(level)
+            self._usual_level = float(np.median(self._levels.latest()))
+        return np.append(curve, level - self._usual_level)
 
     def _estimate(self, beats: Table, run: Signals) -> Estimate:
         """The point process at each step of `run`, from what was known in that step's tick."""

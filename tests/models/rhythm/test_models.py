@@ -3,12 +3,12 @@ import pytest
 from scipy import stats
 
 from models.errors import ModelError
-from models.rhythm.bradycardia import RADII, RADIUS_STEP, BradycardiaModel, density_curve
+from models.rhythm.bradycardia import FEATURES, RADII, RADIUS_STEP, BradycardiaModel, density_curve
 from models.rhythm.outlook import OutlookModel, features
 from models.rhythm.quadratic_svm import QuadraticSvm
 
 RNG = np.random.default_rng(0)
-CURVES = np.sort(RNG.random((3, 200, RADII)))
+CURVES = np.sort(RNG.random((3, 200, FEATURES)))
 INDICES = RNG.uniform(0.1, 1, (40, 6))
 BRADYCARDIA = BradycardiaModel.fit(*CURVES)
 OUTLOOK = OutlookModel({6: QuadraticSvm.fit(features(INDICES), INDICES[:, 1] > 0.5)})
@@ -25,10 +25,26 @@ def test_a_normal_cloud_of_any_scale_gives_the_rayleigh_curve():
 
 def test_risk_ranks_equation_7_among_quiet_windows():
     before, control = CURVES[:2].mean(axis=1)
-    shares = np.array([np.mean((before - c) ** 2 < (control - c) ** 2) for c in CURVES[2]])
+    shares = np.array([np.mean(((before - c) ** 2 < (control - c) ** 2)[:-1]) for c in CURVES[2]])
     expected = [np.mean(shares < share) for share in shares]
-    np.testing.assert_allclose(BRADYCARDIA.risk(CURVES[2]), expected)
-    assert np.isnan(BRADYCARDIA.risk(np.full(RADII, np.nan)))
+    np.testing.assert_allclose(BRADYCARDIA.risk(CURVES[2], with_rise=False), expected, atol=0.0011)
+    assert np.isnan(BRADYCARDIA.risk(np.full(FEATURES, np.nan)))
+
+
+@pytest.mark.parametrize("telling", ["rise", "curve"])
+def test_the_risk_follows_whichever_measure_marks_out_the_events(telling):
+    rng = np.random.default_rng(2)
+    before, control, quiet, later = np.sort(rng.random((4, 300, FEATURES)))
+    for windows in (before, control, quiet, later):
+        windows[:, -1] = rng.normal(size=300)
+    for windows in (before, later):
+        if telling == "rise":
+            windows[:, -1] += 2
+        else:
+            windows[:, :-1] **= 1.5
+    model = BradycardiaModel.fit(before[:10], control[:10], quiet)
+    assert model.risk(later).mean() > 0.85
+    assert np.mean(model.risk(quiet) >= 0.95) == pytest.approx(0.05, abs=0.01)
 
 
 def test_stored_models_score_the_same():

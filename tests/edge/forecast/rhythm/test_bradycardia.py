@@ -11,7 +11,7 @@ from edge.forecast.rhythm.windows import WindowStream
 from edge.forecast.types import Moment
 from edge.records import Kind
 from models.errors import ModelError
-from models.rhythm.bradycardia import PROCESS, RADII, BradycardiaModel, density_curve
+from models.rhythm.bradycardia import FEATURES, PROCESS, QUANTILES, BradycardiaModel, density_curve
 from tests.edge.forecast.rhythm.heartbeats import (
     blocks_of,
     during,
@@ -21,9 +21,9 @@ from tests.edge.forecast.rhythm.heartbeats import (
     signals_of,
 )
 
-RAMP = np.linspace(0, 1, RADII)
-NEVER = BradycardiaModel(RAMP, RAMP, np.zeros(RADII + 1), 7)
-ALWAYS = BradycardiaModel(RAMP, RAMP, np.ones(RADII + 1), 7)
+RAMP = np.linspace(0, 1, FEATURES)
+NEVER = BradycardiaModel(RAMP, RAMP, 0.0, *np.full((2, QUANTILES), 99), 7)
+ALWAYS = BradycardiaModel(RAMP, RAMP, 0.0, *np.full((2, QUANTILES), -1), 7)
 ONSETS_S = range(1200, 12_001, 1200)
 
 
@@ -39,7 +39,7 @@ def run(forecaster, signals, onsets_s=(), **context):
 
 def curves_of(blocks, step_ms=50):
     stream = WindowStream(step_ms)
-    return np.array([window.curve for block in blocks for window in stream.push(block)])
+    return np.array([window.features for block in blocks for window in stream.push(block)])
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +57,7 @@ def test_any_block_size_gives_the_same_curves(ticks, delay_s):
     signals.care[during(250, 253)] = True
     whole = curves_of([signals])
     assert np.isfinite(whole[-1]).all()
-    np.testing.assert_array_equal(curves_of(blocks_of(signals, ticks)), whole)
+    np.testing.assert_allclose(curves_of(blocks_of(signals, ticks)), whole, rtol=0, atol=1e-8)
 
 
 @pytest.mark.parametrize("step_ms", [5, 200])
@@ -66,7 +66,14 @@ def test_the_curve_is_that_of_the_point_process_a_second_ago(step_ms):
     at_s = np.arange(119_000 + step_ms, 299_001, step_ms) / 1000
     estimate = PROCESS.estimate(signals.beats["t_s"], signals.beats["interval_s"], at_s)
     expected = density_curve(np.array([estimate.mean_s, estimate.variance_s2]))
-    np.testing.assert_allclose(curves_of([signals], step_ms)[-1], expected)
+    np.testing.assert_allclose(curves_of([signals], step_ms)[-1, :-1], expected)
+
+
+def test_the_rise_is_measured_from_the_infants_usual_variance():
+    noise_s = np.random.default_rng(0).normal(0, 0.003, 6000) * np.repeat([1, 3], [5000, 1000])
+    rise = curves_of([signals_from_beats(np.cumsum(0.4 + noise_s), 2300)])[:, -1]
+    assert np.nanmedian(rise[:400]) == pytest.approx(0, abs=0.1)
+    assert rise[-40:].mean() == pytest.approx(np.log(9), abs=0.3)
 
 
 def test_a_slow_detector_is_not_taken_for_a_pause():
@@ -162,8 +169,8 @@ def test_what_was_learned_survives_a_restart_and_an_update(learned):
     "damage",
     [
         {"version": np.array(99)},
-        {"quiet": np.full((3, RADII), np.nan)},
-        {"quiet": np.zeros((3, RADII - 1))},
+        {"quiet": np.full((3, FEATURES), np.nan)},
+        {"quiet": np.zeros((3, FEATURES - 1))},
         {"quiet": RAMP[None, ::-1]},
         {"control": RAMP[None]},
     ],
