@@ -18,6 +18,9 @@ class FrontEnd:
         self._breathing = BreathStage(artifact_model, settings or BreathSettings())
         self._movement = MovementStage()
 
+    def adopt(self, artifact_model: ArtifactModel) -> None:
+        self._breathing.artifact_model = artifact_model
+
     def push(self, block: Block) -> Signals | None:
         """What became known in the ticks that this block completes; None if it completes none."""
         waves = self._intake.push(block)

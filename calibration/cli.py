@@ -1,0 +1,20 @@
+"""The `cotside-lab` command."""
+
+from collections.abc import Sequence
+
+from edge.cli import dispatch
+
+COMMANDS = {
+    "simulate": "write simulated infants as WFDB records, with their true events",
+    "train": "fit every model to a folder of infants and write a bundle",
+    "evaluate": "score the forecasts on infants that they were not fitted to",
+    "report": "write report.html for a stay or a replay",
+    "keygen": "make a key pair for signing bundles",
+    "sign": "sign a bundle",
+    "inspect": "print a bundle's manifest",
+    "mattress": "calibrate a mattress with an accelerometer",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return dispatch("cotside-lab", "The Cotside workbench.", "calibration.commands", COMMANDS, argv)

@@ -1,0 +1,40 @@
+"""Every table of the configuration. Each table's keys are defined beside the code they steer."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from edge.events import EventSettings
+from edge.forecast.apnea.settings import LearningSettings
+from edge.forecast.rhythm.bradycardia import BradycardiaSettings
+from edge.policy import AlarmSettings, MattressSettings, Mode
+from edge.signals.breathing import BreathSettings
+from hal.intellivue import MonitorSettings
+from hal.outputs import OutputSettings
+
+
+@dataclass(frozen=True)
+class RecordingSettings:
+    enabled: bool = False
+    quota_mb: float = field(default=4000.0, metadata={"range": (1, 10_000_000)})
+
+
+@dataclass(frozen=True)
+class UpdateSettings:
+    trusted_keys: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class Config:
+    mode: Mode = "shadow"
+    state_dir: Path = Path("/var/lib/cotside")
+    allow_unproven_model: bool = False
+    monitor: MonitorSettings = field(default_factory=MonitorSettings)
+    outputs: OutputSettings = field(default_factory=OutputSettings)
+    alarms: AlarmSettings = field(default_factory=AlarmSettings)
+    mattress: MattressSettings = field(default_factory=MattressSettings)
+    events: EventSettings = field(default_factory=EventSettings)
+    breathing: BreathSettings = field(default_factory=BreathSettings)
+    learning: LearningSettings = field(default_factory=LearningSettings)
+    bradycardia: BradycardiaSettings = field(default_factory=BradycardiaSettings)
+    recording: RecordingSettings = field(default_factory=RecordingSettings)
+    updates: UpdateSettings = field(default_factory=UpdateSettings)

@@ -1,0 +1,1 @@
+"""What a stay leaves on the disk."""

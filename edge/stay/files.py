@@ -1,0 +1,101 @@
+"""The files of one stay, appended to so that a crash or a full disk leaves only whole lines."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from edge.disk import make_folder, replace_file, sync_folder
+
+EVENTS = "events.jsonl"
+BEATS = "beats.csv"
+BREATHS = "breaths.csv"
+RISK = "risk.csv"
+SUMMARY = "summary.json"
+HEADERS = {
+    EVENTS: b"",
+    BEATS: b"t,interval_s,amplitude,qrs_s\n",
+    BREATHS: b"t,interval_s,inspiration_s,expiration_s\n",
+    RISK: b"t,apnea_risk,bradycardia_risk\n",
+}
+# A power cut can leave a run of zero bytes, as long as the last write, in place of its lines.
+TAIL_BYTES = 1 << 20
+
+
+def append(folder: Path, name: str, lines: bytes, sync: bool) -> None:
+    """Add all of `lines` or none. A torn last line is dropped first."""
+    make_folder(folder)
+    descriptor = os.open(folder / name, os.O_RDWR | os.O_CREAT, 0o644)
+    try:
+        size = whole_length(descriptor)
+        data = lines if size else HEADERS[name] + lines
+        try:
+            if size < os.fstat(descriptor).st_size:
+                os.ftruncate(descriptor, size)
+            written = 0
+            while written < len(data):
+                written += os.pwrite(descriptor, data[written:], size + written)
+            if sync and data:
+                os.fsync(descriptor)
+        except OSError:
+            with suppress(OSError):
+                os.ftruncate(descriptor, size)
+            raise
+    finally:
+        os.close(descriptor)
+    if sync and not size:
+        sync_folder(folder)
+
+
+def whole_length(descriptor: int) -> int:
+    """The length of a file up to the end of its last whole line."""
+    end = os.fstat(descriptor).st_size
+    if end and os.pread(descriptor, 1, end - 1) == b"\n":
+        return end
+    while end:
+        start = max(end - TAIL_BYTES, 0)
+        found = os.pread(descriptor, end - start, start).rfind(b"\n")
+        if found >= 0:
+            return start + found + 1
+        end = start
+    return 0
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    replace_file(folder / SUMMARY, json.dumps(summary, indent=1).encode() + b"\n")
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """None if it is missing or damaged."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return summary if isinstance(summary, dict) else None
+
+
+def read_events(folder: Path, start_byte: int = 0) -> Iterator[dict[str, Any]]:
+    """Every whole event. A torn or damaged line is passed over."""
+    with suppress(FileNotFoundError), (folder / EVENTS).open("rb") as file:
+        file.seek(start_byte)
+        for line in file:
+            with suppress(ValueError, KeyError, TypeError):
+                record = json.loads(line.lstrip(b"\0"))
+                if line.endswith(b"\n") and _is_event(record):
+                    yield record
+
+
+def last_time_s(folder: Path, name: str) -> float:
+    """Of the last whole row of a CSV file, or 0."""
+    with suppress(OSError, ValueError, IndexError), (folder / name).open("rb") as file:
+        end = whole_length(file.fileno())
+        file.seek(max(end - 200, 0))
+        return float(file.read(min(end, 200)).splitlines()[-1].split(b",")[0])
+    return 0.0
+
+
+def _is_event(record: Any) -> bool:
+    timed = 0 <= record["t"] < 1e10 and record["onset"] < 1e10
+    return timed and isinstance(record["kind"], str) and record["state"] in ("start", "end")

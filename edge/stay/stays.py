@@ -1,0 +1,101 @@
+"""Which stay is the current one, and how a restarted service takes it up again."""
+
+import math
+import re
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from edge.errors import UsageError
+from edge.stay import files
+from edge.stay.journal import Journal
+from edge.stay.summary import FORMATS, Totals
+
+# The number orders the stays. The date only labels them, since the clock may be wrong.
+STAY_NAME = re.compile(r"(\d+)-\d{8}T\d{6}Z")
+# A wall clock that claims a longer outage than this has more likely jumped.
+LONGEST_BELIEVED_OUTAGE_S = 7 * 86400
+# Runs begin on this grid, which keeps risk rows and recorded samples on theirs.
+GRID_S = 10
+
+
+def current_stay(state_dir: Path) -> Path | None:
+    return max(_numbered(state_dir), default=(0, None))[1]
+
+
+def next_stay(state_dir: Path) -> Path:
+    """The folder of a new stay, not yet made."""
+    number = max(_numbered(state_dir), default=(0, None))[0] + 1
+    return state_dir / "stays" / f"{number:04d}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
+
+
+def _numbered(state_dir: Path) -> list[tuple[int, Path]]:
+    with suppress(OSError):
+        found = ((STAY_NAME.fullmatch(path.name), path) for path in (state_dir / "stays").iterdir())
+        return [(int(match[1]), path) for match, path in found if match]
+    return []
+
+
+def resume_journal(folder: Path, summary: Mapping[str, Any] | None) -> Journal:
+    """A journal that goes on where the files end. Whatever was under way is ended there."""
+    if summary is not None and summary.get("formats", FORMATS) != FORMATS:
+        raise UsageError(
+            f"the stay in {folder} is in the format of another version of Cotside; "
+            "run that version, or start a new stay with `cotside admit`"
+        )
+    try:
+        totals = Totals.from_json(summary or {})
+    except (KeyError, TypeError, AttributeError, ValueError, OverflowError):
+        totals = Totals()
+    # The summary is written last, so after a crash the other files may be ahead of it.
+    with suppress(OSError), (folder / files.EVENTS).open("rb") as file:
+        for record in files.read_events(folder, totals.events_bytes):
+            with suppress(TypeError):
+                totals.add_event(record, 0)
+        totals.events_bytes = files.whole_length(file.fileno())
+    last_rows_s = (
+        files.last_time_s(folder, name) for name in (files.BEATS, files.BREATHS, files.RISK)
+    )
+    totals.duration_s = round(max(totals.duration_s, *last_rows_s), 3)
+    journal = Journal(totals)
+    for start in list(totals.under_way.values()):
+        kept = {
+            k: start[k] for k in ("kind", "onset", "condition", "priority", "target") if k in start
+        }
+        duration_s = round(totals.duration_s - start["onset"], 3)
+        end = {"state": "end", "duration_s": duration_s, "interrupted": True}
+        journal.add_record({"t": totals.duration_s, **kept, **end})
+    return journal
+
+
+def read_clock(boot_id: str) -> dict[str, Any]:
+    return {
+        "boot_id": boot_id,
+        "uptime_s": round(time.monotonic(), 1),
+        "unix_s": round(time.time(), 1),
+    }
+
+
+def read_boot_id() -> str:
+    with suppress(OSError):
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    return ""
+
+
+def outage_s(then: Any, now: Mapping[str, Any]) -> float:
+    """The time between two readings of the clock, or the least that it can have been."""
+    with suppress(KeyError, TypeError):
+        if then["boot_id"] == now["boot_id"] and 0 <= now["uptime_s"] - then["uptime_s"] < math.inf:
+            return now["uptime_s"] - then["uptime_s"]
+        by_wall_s = now["unix_s"] - then["unix_s"]
+        if 0 <= by_wall_s <= LONGEST_BELIEVED_OUTAGE_S:
+            return by_wall_s
+        return min(now["uptime_s"], LONGEST_BELIEVED_OUTAGE_S)
+    return 0.0
+
+
+def restart_offset_s(ended_s: float, away_s: float) -> float:
+    """Where a run begins in its stay: always after a gap, unless it is the first."""
+    return GRID_S * math.ceil((ended_s + max(away_s, GRID_S)) / GRID_S) if ended_s else 0

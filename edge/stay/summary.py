@@ -1,0 +1,92 @@
+"""The totals in summary.json, which carry on across restarts."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from edge.records import Kind
+from edge.signals.types import TICK_HZ, MovementSource, Quality, Signals
+
+FORMATS = {"summary": 1, "events": 1, "beats": 1, "breaths": 1, "risk": 1}
+# These kinds mark an instant, and have no `end`.
+INSTANTS = frozenset({Kind.MODEL, Kind.OUTLOOK, Kind.VARIABILITY})
+Record = dict[str, Any]
+
+
+@dataclass
+class Totals:
+    duration_s: float = 0.0
+    simulated: bool = False
+    usable_s: Counter[str] = field(default_factory=Counter)
+    movement_source_s: Counter[str] = field(default_factory=Counter)
+    counts: Counter[str] = field(default_factory=Counter)
+    time_in_s: Counter[str] = field(default_factory=Counter)  # of events that have ended
+    under_way: dict[str, Record] = field(default_factory=dict)  # the `start` of those that have not
+    events_bytes: int = 0  # how much of events.jsonl these totals cover
+
+    def add_signals(self, signals: Signals, offset_s: float) -> None:
+        self.duration_s = offset_s + signals.stop_tick / TICK_HZ
+        _add_ticks(self.usable_s, "ecg", signals.ecg_quality == Quality.GOOD)
+        _add_ticks(self.usable_s, "ppg", signals.ppg_quality == Quality.GOOD)
+        _add_ticks(self.usable_s, "resp", signals.resp_quality == Quality.GOOD)
+        _add_ticks(self.usable_s, "spo2", np.isfinite(signals.spo2_pct))
+        for source in (MovementSource.PPG, MovementSource.ECG_RESP):
+            used = signals.movement_source == source
+            _add_ticks(self.movement_source_s, source.name.lower(), used)
+        self.counts.update(beats=len(signals.beats), breaths=len(signals.breaths))
+
+    def add_event(self, record: Record, line_bytes: int) -> None:
+        kind = record["kind"]
+        key = " ".join(
+            str(record[name]) for name in ("kind", "condition", "target") if name in record
+        )
+        if record["state"] == "start":
+            self.counts[kind] += 1
+            if kind not in INSTANTS:
+                self.under_way[key] = record
+        else:
+            self.under_way.pop(key, None)
+            self.time_in_s[kind] += record.get("duration_s", record["t"] - record["onset"])
+        self.duration_s = max(self.duration_s, record["t"])
+        self.events_bytes += line_bytes
+
+    def to_json(self) -> Record:
+        return {
+            "format_version": FORMATS["summary"],
+            "formats": FORMATS,
+            "simulated": self.simulated,
+            "duration_s": round(self.duration_s, 1),
+            "usable_s": _rounded(self.usable_s),
+            "movement_source_s": _rounded(self.movement_source_s),
+            "counts": {name: self.counts[name] for name in ("beats", "breaths", *map(str, Kind))},
+            "time_in_s": _rounded(self.time_in_s),
+            "under_way": dict(self.under_way),
+            "events_bytes": self.events_bytes,
+        }
+
+    @staticmethod
+    def from_json(stored: Mapping[str, Any]) -> "Totals":
+        """Raises KeyError, TypeError, AttributeError or ValueError if it is damaged."""
+        totals = Totals(
+            duration_s=float(stored["duration_s"]),
+            simulated=bool(stored["simulated"]),
+            events_bytes=int(stored["events_bytes"]),
+        )
+        for name in ("usable_s", "movement_source_s", "counts", "time_in_s"):
+            getattr(totals, name).update({key: +value for key, value in stored[name].items()})
+        for key, start in stored["under_way"].items():
+            totals.under_way[key] = {**start, "kind": Kind(start["kind"]), "onset": +start["onset"]}
+        if not 0 <= totals.duration_s < 1e10 or totals.events_bytes < 0:
+            raise ValueError("impossible totals")
+        return totals
+
+
+def _add_ticks(seconds: Counter[str], name: str, flags: np.ndarray) -> None:
+    seconds[name] += np.count_nonzero(flags) / TICK_HZ  # type: ignore[assignment]
+
+
+def _rounded(seconds: Mapping[str, float]) -> dict[str, float]:
+    return {name: round(value, 1) for name, value in sorted(seconds.items())}

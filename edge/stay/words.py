@@ -1,0 +1,48 @@
+"""A stay's summary in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+COUNTED = {
+    "pause": "pauses",
+    "bradycardia": "bradycardias",
+    "desaturation": "desaturations",
+    "abh": "ABH events",
+    "forecast": "warnings",
+    "alarm": "alarms",
+    "mattress": "mattress runs",
+    "technical": "technical conditions",
+}
+SIGNAL_NAMES = {"ecg": "ECG", "resp": "respiration", "ppg": "PPG", "spo2": "SpO2"}
+
+
+def clock_text(seconds: float) -> str:
+    minutes, seconds = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+
+
+def summary_lines(summary: Mapping[str, Any]) -> list[str]:
+    duration_s, counts, model = summary["duration_s"], summary["counts"], summary["model"]
+    usable = (
+        f"{name} {summary['usable_s'].get(key, 0) / max(duration_s, 1e-9):.0%}"
+        for key, name in SIGNAL_NAMES.items()
+    )
+    lines = [
+        f"Signal: {clock_text(duration_s)} in {summary['mode']} mode; usable: {', '.join(usable)}",
+        f"Found: {counts['beats']} beats, {counts['breaths']} breaths",
+        "Events: " + ", ".join(f"{words} {counts[kind]}" for kind, words in COUNTED.items()),
+        f"Model: version {model['version']}, trained on {model['provenance']} infants",
+        *(_forecast_line(name, audit) for name, audit in summary["forecasts"].items()),
+    ]
+    if summary["simulated"]:
+        lines.append("The infant was simulated. This shows the machinery, not clinical accuracy.")
+    return lines
+
+
+def _forecast_line(name: str, audit: Mapping[str, Any]) -> str:
+    outputs = "may drive outputs" if audit["drives_outputs"] else "logged only"
+    return (
+        f"{name.capitalize()} forecast: {audit['verdict']} on this infant (warned of "
+        f"{audit['caught']} of {audit['events']} scored events, {audit['caught_by_chance']} "
+        f"expected by chance); {'FAILED and off' if audit['failed'] else outputs}"
+    )
