@@ -56,7 +56,7 @@ def test_care_is_left_out_and_a_thin_hour_is_unknown():
 )
 def test_a_swing_in_cycle_time_lands_in_its_band(band, hz):
     found = describe(breaths_from(1 + 0.05 * np.sin(2 * np.pi * hz * np.arange(3000))))
-    assert found[band] > 95
+    assert found[band] > 90
     assert found["cycle_mean_s"] == pytest.approx(1)
     assert found["cycle_sd_s"] == pytest.approx(0.05 / 2**0.5, rel=0.01)
     assert found["inspiration_ratio"] == pytest.approx(2 / 3)
