@@ -1,0 +1,1 @@
+"""Signed, atomic updates of the model bundle, with probation and rollback."""
