@@ -1,5 +1,6 @@
 """Opens the outputs that a mode needs, and refuses a mattress whose strength is unknown."""
 
+import re
 from pathlib import Path
 
 from edge.errors import UsageError
@@ -32,10 +33,12 @@ def calibrated_amplifier(
             'mode = "treat" cannot drive an amplifier that has not been calibrated; run '
             "`cotside-lab mattress` and set calibration in [mattress] to the file it writes"
         )
-    if settings.sound == "alsa" and settings.tone_device == mattress.device:
+    cards = {_card(settings.tone_device), _card(mattress.device)}
+    # Which card is the default can change from one boot to the next.
+    if settings.sound == "alsa" and (len(cards) == 1 or cards & {"default", "sysdefault"}):
         raise UsageError(
-            f"tones and the mattress are both on sound device {mattress.device!r}; "
-            "give the mattress a card of its own"
+            f"tones on {settings.tone_device!r} could reach the mattress on {mattress.device!r}; "
+            "name a card of its own for each, in tone_device and device, from `aplay -L`"
         )
     calibration = Calibration.load(mattress.calibration)
     if calibration.device != mattress.device:
@@ -44,3 +47,9 @@ def calibrated_amplifier(
             f"{mattress.device!r}; calibrate again with `cotside-lab mattress`"
         )
     return Amplifier(mattress.device, calibration.level_for(mattress.displacement_um))
+
+
+def _card(device: str) -> str:
+    """The card in an ALSA name: `hw:CARD=Tones,DEV=0` and `plughw:Tones` are the same one."""
+    named = re.search(r":(?:CARD=)?([^,]+)", device)
+    return named[1] if named else device

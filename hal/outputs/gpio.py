@@ -83,13 +83,10 @@ class GpioPanel:
         self._write(self._pins.heartbeat, not self._levels[self._pins.heartbeat])
 
     def show(self, commands: Commands | None, now_s: float) -> None:
+        # Sound comes first, since it must be able to announce a pin that fails below.
+        self._sound((commands or ALL_OFF).sound)
         self._drive_mattress(commands, now_s)
         commands = commands or ALL_OFF
-        self._tones.priority = commands.sound
-        if self._buzzer:
-            # Beside a speaker, the buzzer is its reserve.
-            needed = self._speaker is None or self._speaker.failure is not None
-            self._buzzer.sound(commands.sound if needed else None)
         self._lit_since_s = {p: self._lit_since_s.get(p, now_s) for p in commands.lights}
         for priority, pin in self._lights.items():
             since_s = self._lit_since_s.get(priority)
@@ -109,6 +106,13 @@ class GpioPanel:
         # No GPIO.cleanup(): it would leave the lines floating, and they are safer driven low.
         with pin_errors(), self._opened:
             self._gpio.output(self._pins.outputs, self._gpio.LOW)
+
+    def _sound(self, priority: Priority | None) -> None:
+        self._tones.priority = priority
+        if self._buzzer:
+            # Beside a speaker, the buzzer is its reserve.
+            needed = self._speaker is None or self._speaker.failure is not None
+            self._buzzer.sound(priority if needed else None)
 
     def _drive_mattress(self, commands: Commands | None, now_s: float) -> None:
         on = commands is not None and commands.mattress

@@ -13,7 +13,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Protocol
 
-from hal.errors import DeviceError
 from hal.outputs.types import ALL_OFF, Button, Commands, OutputFault
 
 EXPIRY_S = 1.5
@@ -48,6 +47,7 @@ class PacedOutputs:
     """`Outputs` over a panel. Times are those of the monotonic clock."""
 
     def __init__(self, panel: Panel) -> None:
+        self.cause: str | None = None  # of the last fault
         self._panel = panel
         self._order = (ALL_OFF, float("-inf"))  # one tuple, so that the thread reads a whole one
         self._presses: deque[Button] = deque(maxlen=16)
@@ -109,10 +109,10 @@ class PacedOutputs:
     def _noting_faults(self, now_s: float) -> Iterator[None]:
         try:
             yield
-        except DeviceError as error:
+        except Exception as error:  # were the thread to die, the outputs would stay as they are
             self._note_fault(str(error), now_s)
 
     def _note_fault(self, cause: str, now_s: float) -> None:
         if now_s >= self._faulty_until_s:
             log.error("output fault: %s", cause)
-        self._faulty_until_s = now_s + FAULT_HOLD_S
+        self.cause, self._faulty_until_s = cause, now_s + FAULT_HOLD_S

@@ -50,10 +50,14 @@ def test_a_calibration_that_does_not_cover_the_drive_is_refused(tmp_path, high, 
         calibrated_amplifier(REAL, calibrated(tmp_path, LOW, high, **settings), "treat")
 
 
-def test_tones_may_not_share_the_mattress_card(tmp_path):
+@pytest.mark.parametrize(
+    "device", ["plughw:CARD=Mattress", "hw:CARD=Mattress,DEV=0", "dmix:Mattress", "default"]
+)
+def test_tones_may_not_share_the_mattress_card(tmp_path, device):
     mattress = calibrated(tmp_path, LOW, HIGH)
+    assert calibrated_amplifier(OutputSettings("gpio", tone_device="hw:Tones"), mattress, "treat")
     with pytest.raises(UsageError, match="card of its own"):
-        calibrated_amplifier(OutputSettings("gpio", tone_device=mattress.device), mattress, "treat")
+        calibrated_amplifier(OutputSettings("gpio", tone_device=device), mattress, "treat")
 
 
 @pytest.mark.parametrize(

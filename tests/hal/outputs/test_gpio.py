@@ -158,6 +158,15 @@ def test_a_shorted_mattress_line_is_a_fault_and_stops_the_heartbeat(gpio, monkey
         eventually(lambda: beat_is_withheld() and outputs.faults == {"output_fault"})
 
 
+def test_pins_that_cannot_be_written_do_not_silence_the_alarm(gpio, mocker):
+    with closing(GpioPanel(BUZZER)) as panel:
+        mocker.patch.object(gpio, "output", side_effect=RuntimeError("GPIO busy"))
+        with pytest.raises(DeviceError):
+            panel.show(Commands(Priority.HIGH, mattress=True), 0)
+        eventually(lambda: any(gpio.pwms[12].duties))
+        mocker.stop(gpio.output)
+
+
 def test_a_shorted_mattress_line_leaves_the_buttons_working(gpio):
     with closing(PacedOutputs(GpioPanel(BUZZER))) as outputs:
         gpio.forced[16] = 1

@@ -38,6 +38,15 @@ def test_a_mattress_renewed_for_too_long_is_stopped(tmp_path, monkeypatch):
         assert outputs.faults == {"output_fault"}
 
 
+def test_commands_still_expire_after_an_unforeseen_error(tmp_path, mocker):
+    panel = SimulatedPanel(tmp_path)
+    mocker.patch.object(panel, "presses", side_effect=ZeroDivisionError)
+    with closing(PacedOutputs(panel)) as outputs:
+        eventually(lambda: outputs.faults == {"output_fault"})
+        eventually(lambda: outputs.apply(BUSY) or read_changes(tmp_path)[-1]["mattress"])
+        eventually(lambda: read_changes(tmp_path)[-1]["cause"] == "expired")
+
+
 def test_a_press_is_heard_once_and_a_stale_one_never(tmp_path):
     press(tmp_path, Button.CARE)
     panel = SimulatedPanel(tmp_path)
