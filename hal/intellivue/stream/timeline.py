@@ -1,0 +1,189 @@
+"""Collects slots of waves and lets them out as contiguous Blocks, with every gap marked."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from hal.blocks import Block, Channel, LinkFault, sample_index
+from hal.intellivue.stream import numerics, waves
+from hal.intellivue.stream.clock import SlotClock
+from hal.intellivue.wire.codec import SLOT_MS, SLOTS_PER_BURST
+from hal.intellivue.wire.reports import Trace
+
+OUTAGE_SLOTS = 13  # a shorter gap is only NaN; a longer one is a fault
+UNSTABLE_SLOTS = 117  # two gaps within 30 s
+MAX_HELD_SLOTS = 256
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What holds throughout a Block."""
+
+    alerts: frozenset[str] = frozenset()
+    simulated: bool = False
+
+
+@dataclass
+class _Slot:
+    marks: Marks
+    unstable: bool
+    traces: dict[tuple[int, bool], Trace] = field(default_factory=dict)
+
+
+@dataclass
+class _Run:
+    """Slots that can share a Block."""
+
+    first_slot: int
+    marks: Marks
+    unstable: bool
+    origins: dict[Channel, waves.Origin] = field(default_factory=dict)
+    picks: list[dict[Channel, waves.Pick]] = field(default_factory=list)
+
+    def takes(self, slot: _Slot, picks: dict[Channel, waves.Pick]) -> bool:
+        return (slot.marks, slot.unstable) == (self.marks, self.unstable) and all(
+            self.origins.get(channel, pick.origin) == pick.origin for channel, pick in picks.items()
+        )
+
+
+class Timeline:
+    def __init__(self, picker: waves.WavePicker, readings: numerics.Numerics) -> None:
+        self.picker = picker
+        self.numerics = readings
+        self.lost_slots = 0
+        self.samples = 0
+        self._clock: SlotClock | None = None
+        self._open_slot = 0  # the first that is in no Block yet
+        self._held: dict[int, _Slot] = {}
+        self._usual_waves: set[tuple[int, bool]] = set()
+        self._gap_slots: deque[int] = deque(maxlen=2)
+        self._outage: LinkFault | None = None
+        self._marks = Marks()
+        self._blocks: list[Block] = []
+
+    @property
+    def last_wave_s(self) -> float:
+        return -math.inf if self._clock is None else self._clock.newest_s
+
+    @property
+    def holding(self) -> bool:
+        return bool(self._held)
+
+    @property
+    def unstable(self) -> bool:
+        if self._clock is None or len(self._gap_slots) < 2:
+            return False
+        return self._clock.newest_slot - self._gap_slots[0] < UNSTABLE_SLOTS
+
+    def on_association(self, picker: waves.WavePicker, readings: numerics.Numerics) -> None:
+        """Handles and scales mean nothing in the next association, and stamps may not."""
+        self._release_all()
+        self.picker, self.numerics = picker, readings
+        if self._clock is not None:
+            self._clock.on_association()
+
+    def add(self, stamp: int, traces: Sequence[Trace], marks: Marks, now_s: float) -> None:
+        clock = self._clock = self._clock or SlotClock(stamp, now_s)
+        index = clock.slot_of(stamp, self._open_slot, now_s)
+        if index is None:
+            # At least one slot is left empty, so that nothing reads across the join.
+            after = max(self._open_slot, clock.newest_slot + 1) + 1
+            index = max(after, clock.expected_slot(now_s))
+            self._outage = self._outage or LinkFault.LOST
+        if index > clock.newest_slot:
+            self._step_to(clock, index)
+            clock.advance(index, stamp, now_s)
+        if index >= self._open_slot:
+            slot = self._held.setdefault(index, _Slot(marks, self.unstable))
+            slot.traces.update({(trace.physio, trace.compound): trace for trace in traces})
+        if len(self._held) > MAX_HELD_SLOTS:
+            self._release_all()
+
+    def release(self, burst_over: bool) -> None:
+        """Let out whatever is complete, once there is a burst's worth or no more is coming."""
+        if not self._held:
+            return
+        indices = sorted(self._held)
+        newest = indices[-1]
+        if not burst_over and newest + 1 - self._open_slot < SLOTS_PER_BURST:
+            return
+        # A slot can be spread over two messages, and those over two bursts.
+        whole = self._held[newest].traces.keys() >= self._usual_waves
+        if len(indices) > 1:
+            whole = self._held[newest].traces.keys() >= self._held[indices[-2]].traces.keys()
+        if not whole and not burst_over:
+            return
+        unscaled = [
+            index
+            for index in indices
+            for trace in self._held[index].traces.values()
+            if self.picker.awaits_scale(trace, newest)
+        ]
+        self._release_before(min(unscaled, default=newest + 1 if whole else newest))
+
+    def mark_outage(self, fault: LinkFault, now_s: float) -> None:
+        """Keep signal time running, in steps of about a second, while no waves come."""
+        if self._clock is None:
+            return
+        self._release_all()
+        stop = self._clock.overdue_slot(now_s)
+        step = SLOTS_PER_BURST if fault is self._outage else 1
+        self._outage = fault
+        if stop - self._open_slot >= step:
+            self._write_off(stop, fault)
+
+    def take(self) -> list[Block]:
+        blocks, self._blocks = self._blocks, []
+        return blocks
+
+    def _step_to(self, clock: SlotClock, index: int) -> None:
+        skipped = index - clock.newest_slot - 1
+        if skipped:
+            self._gap_slots.append(index)
+        if self._outage is not None or skipped >= OUTAGE_SLOTS:
+            self._release_all()
+            self._write_off(index, self._outage or LinkFault.LOST)
+            self._outage = None
+
+    def _write_off(self, stop: int, fault: LinkFault) -> None:
+        if stop <= self._open_slot:
+            return
+        bounds = self._open_slot * SLOT_MS, stop * SLOT_MS
+        self._blocks.append(Block(*bounds, {}, frozenset({fault}), simulated=self._marks.simulated))
+        self.lost_slots += stop - self._open_slot
+        self._open_slot = stop
+
+    def _release_all(self) -> None:
+        if self._held:
+            self._release_before(max(self._held) + 1)
+
+    def _release_before(self, stop: int) -> None:
+        runs: list[_Run] = []
+        for index in range(self._open_slot, stop):
+            slot = self._held.pop(index, None)
+            if slot is None:
+                self.lost_slots += 1
+                slot = _Slot(self._marks, runs[-1].unstable if runs else self.unstable)
+            else:
+                self._marks, self._usual_waves = slot.marks, set(slot.traces)
+            picks = self.picker.pick(slot.traces.values())
+            if not runs or not runs[-1].takes(slot, picks):
+                runs.append(_Run(index, slot.marks, slot.unstable))
+            runs[-1].picks.append(picks)
+            runs[-1].origins.update({channel: pick.origin for channel, pick in picks.items()})
+            self.samples += sum(pick.origin.length for pick in picks.values())
+            self._open_slot = index + 1
+        self._blocks += map(self._block, runs)
+
+    def _block(self, run: _Run) -> Block:
+        assert self._clock is not None
+        start_ms = run.first_slot * SLOT_MS
+        end_ms = start_ms + len(run.picks) * SLOT_MS
+        seconds = range(*(sample_index(bound, numerics.RATE_HZ) for bound in (start_ms, end_ms)))
+        found = self.numerics.waves(self._clock.stamp_at(1000 * second) for second in seconds)
+        for channel, origin in run.origins.items():
+            counts = [picks[channel].counts if channel in picks else None for picks in run.picks]
+            found[channel] = waves.join(origin, counts)
+        faults = frozenset({LinkFault.UNSTABLE} if run.unstable else ())
+        return Block(start_ms, end_ms, found, faults, run.marks.alerts, run.marks.simulated)
