@@ -25,7 +25,6 @@ if __name__ == "__main__":
     np.savez(
         sys.argv[2],
         cpu_s=cpu_s,
-        ks_distance=result.stats.ks_distance,
         at_s=series["Time"].ravel(),
         median_s=series["Mu"].ravel(),
         sigma=series["sigma"].ravel(),

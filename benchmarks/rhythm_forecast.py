@@ -5,11 +5,13 @@ Cohorts are kept in the folder that COTSIDE_COHORTS names (see benchmarks.cohort
 
 import argparse
 import time
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from benchmarks.cohorts import cohort
+from benchmarks.point_process import real_beats
 from benchmarks.support import DATA_DIR, print_table
 from calibration.cohort import Infant
 from calibration.rhythm import (
@@ -22,8 +24,8 @@ from calibration.rhythm.bradycardia_report import FORECASTS, GEE_HEADER, gee_row
 from edge.forecast.rhythm.bradycardia import BradycardiaForecaster, BradycardiaSettings
 from edge.forecast.rhythm.hours import HOUR_S
 from edge.forecast.rhythm.outlook import OutlookReporter
-from edge.forecast.types import STEP_S
-from edge.signals.types import TICK_HZ
+from edge.forecast.types import STEP_S, Moment
+from edge.signals.types import BEAT, TICK_HZ
 from models.rhythm.bradycardia import BradycardiaModel
 from models.rhythm.outlook import HORIZONS_H, OutlookModel
 
@@ -83,9 +85,27 @@ def cpu_ms_per_s(infant: Infant, model: BradycardiaModel, step_ms: int, block_s:
     return 1000 * (time.process_time() - started) / HOUR_S
 
 
+def real_warning_share(infant: Infant, model: BradycardiaModel, number: int) -> float:
+    """Time under warning when real intervals, with no bradycardia, replace this infant's beats."""
+    beat_s, interval_s = real_beats(number)
+    beats = np.zeros(len(beat_s), BEAT)
+    beats["t_s"], beats["interval_s"], beats["tick"] = beat_s, interval_s, beat_s * TICK_HZ
+    signals = infant.signals.between(0, beats["tick"][-1] + 1)
+    silent_s = np.arange(signals.ticks) / TICK_HZ
+    silent_s -= beat_s[beat_s.searchsorted(silent_s, "right") - 1]
+    forecaster = BradycardiaForecaster(model)
+    forecaster.observe(replace(signals, beats=beats, heart_silent_s=silent_s, care=silent_s < 0))
+    warnings = []
+    for t_s in range(STEP_S, signals.ticks // TICK_HZ + 1, STEP_S):
+        forecaster.step(Moment(t_s, (), care=False, stimulated=False))
+        if np.isfinite(forecaster.risk):
+            warnings.append(forecaster.warning)
+    return float(np.mean(warnings))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--precursor", type=float, nargs="+", default=[0, 0.35, 0.7, 1])
+    parser.add_argument("--precursor", type=float, nargs="+", default=[0, 0.7])
     fair, paper, precursors, outlook = [], [], [], []
     for strength in parser.parse_args().precursor:
         infants = cohort(strength)
@@ -112,8 +132,10 @@ def main() -> None:
             for step_ms in (50, 5)
         ],
     )
-    table = DATA_DIR / "amperayani_18_infants.csv"
-    if table.exists():
+    if DATA_DIR.is_dir():
+        shares = [f"{real_warning_share(infants[0], model, n):.0%}" for n in range(1, 11)]
+        print_table(["PICS infant", *map(str, range(1, 11))], [["Time under warning", *shares]])
+        table = DATA_DIR / "amperayani_18_infants.csv"
         print_table(list(TABLE), [cells(evaluate_outlook_table(table).metrics, TABLE)])
 
 
