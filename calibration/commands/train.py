@@ -1,0 +1,107 @@
+"""`cotside-lab train`: every model of a bundle, fitted to a folder of infants."""
+
+import argparse
+import json
+import shlex
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from calibration import rhythm
+from calibration.apnea import training as apnea
+from calibration.commands.cohort_options import (
+    Cohort,
+    add_cohort_options,
+    load_cohort,
+    whole_number,
+)
+from edge.disk import make_folder, replace_file
+from edge.errors import UsageError
+from models.bundle import Bundle, Manifest, Training, load_factory
+from models.errors import ModelError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="BUNDLE", help="the file to write")
+    add(
+        "--serial",
+        type=whole_number(1, 2**53),
+        metavar="N",
+        help="a box refuses a lower serial than it has had (default: the Unix time)",
+    )
+    add("--metrics", type=Path, metavar="FILE", help="put the figures of this metrics.json in it")
+    add_cohort_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.out.is_dir():
+        raise UsageError(f"{args.out} is a folder; give --out a file name, such as unit.bundle")
+    make_folder(args.out.absolute().parent)
+    figures = _read_figures(args.metrics) if args.metrics else {}
+    cohort = load_cohort(args)
+    parts, reasons = _fit_parts(cohort)
+    if {"apnea", "bradycardia"} <= reasons.keys():
+        raise UsageError(f"no forecast can be fitted to {args.folder}: {reasons['apnea']}")
+    mark: Training = "simulated" if any(i.simulated for i in cohort.infants) else "recorded"
+    trained_on = dict.fromkeys(parts, mark)
+    for name, reason in reasons.items():
+        print(f"Kept the factory's {name} model, trained on simulated infants: {reason}.")
+        parts[name] = getattr(load_factory(), name)
+        trained_on[name] = load_factory().manifest.trained_on[name]
+    manifest = Manifest(
+        serial=args.serial or int(time.time()),
+        feature_definition=parts["apnea"].feature_definition,
+        trained_on=trained_on,
+        infants=tuple(infant.name for infant in cohort.infants),
+        command=shlex.join(["cotside-lab", *args.argv]),
+        seed=args.seed,
+        evaluation=figures,
+    )
+    data = Bundle(manifest, **parts).to_bytes()
+    replace_file(args.out, data)
+    hours = sum(infant.duration_s for infant in cohort.infants) / 3600
+    print(f"Trained on {len(cohort.infants)} {mark} infants, {hours:.1f} h in all.")
+    print(f"Bundle: {args.out}, serial {manifest.serial}, {len(data) / 1e6:.1f} MB")
+    return 0
+
+
+def _fit_parts(cohort: Cohort) -> tuple[dict[str, Any], dict[str, str]]:
+    """The parts that these infants support and, for each of the others, why they do not."""
+    fitters: dict[str, Callable[[], Any]] = {
+        "apnea": lambda: apnea.fit(cohort.infants, cohort.training),
+        "bradycardia": lambda: rhythm.fit_bradycardia(cohort.infants),
+        "outlook": lambda: rhythm.fit_outlook(cohort.infants),
+    }
+    parts: dict[str, Any] = {}
+    reasons = {}
+    if cohort.artifact:
+        parts["artifact"] = cohort.artifact
+    else:
+        reasons["artifact"] = "labelling artifact needs a PPG, with both movement and stillness"
+    for name, fit in fitters.items():
+        if sys.stderr.isatty():
+            print(f"Fitting the {name} model", file=sys.stderr)
+        try:
+            parts[name] = fit()
+        except ModelError as error:
+            reasons[name] = str(error)
+    return parts, reasons
+
+
+def _read_figures(path: Path) -> dict[str, Any]:
+    """The plain numbers of each section; its tables stay in metrics.json."""
+    try:
+        metrics = json.loads(path.read_bytes(), parse_constant=lambda _: None)
+        figures = {
+            key: {name: value for name, value in section.items() if isinstance(value, int | float)}
+            for key, section in metrics.items()
+            if isinstance(section, dict)
+        }
+    except (ValueError, AttributeError):
+        figures = {}
+    if not any(figures.values()):
+        raise UsageError(f"{path} holds no figures; give the metrics.json that `evaluate` wrote")
+    return figures
