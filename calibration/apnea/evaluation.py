@@ -75,7 +75,7 @@ def within_infants(infants: Sequence[Infant], options: EvaluationOptions) -> lis
     cohort = [frames_of(infant) for infant in infants]
     chosen = [frames for frames in cohort if can_cross_validate(frames)]
     if not chosen:
-        names = ("series", "pre", "end_s", "onset_s")
+        names = ("content", "pre", "end_s", "onset_s")
         parts = [np.concatenate([getattr(frames, name) for frames in cohort]) for name in names]
         chosen = list(filter(can_cross_validate, [InfantFrames("all, pooled", *parts)]))
     work = partial(

@@ -10,9 +10,18 @@ from numpy.typing import NDArray
 from calibration.cohort import Infant
 from calibration.scoring import steps
 from edge.forecast.apnea.features import Series, correlations, heart_rates_bpm
-from edge.forecast.apnea.frames import FRAME_SHAPE, Labeller
-from models.apnea.projection import COMPONENTS, FRAME_ROWS, SET_SIZE, Correlations
+from edge.forecast.apnea.frames import FRAME, Labeller
+from edge.signals.types import Table
+from models.apnea.projection import (
+    COMPONENTS,
+    FEATURE_DEFINITION,
+    FRAME_ROWS,
+    SET_SIZE,
+    Correlations,
+)
 from models.arrays import Floats
+
+CACHE_NAME = "apnea-frames-" + FEATURE_DEFINITION.replace("/", "-")
 
 
 @dataclass(frozen=True)
@@ -20,7 +29,7 @@ class InfantFrames:
     """Arrays are by frame, in time order."""
 
     name: str
-    series: Series
+    content: Table  # of FRAME
     pre: NDArray[np.bool_]
     end_s: Floats  # the time of the last row
     onset_s: Floats  # of the event that follows a pre-apnea frame; NaN for the others
@@ -31,11 +40,11 @@ class InfantFrames:
 
     @property
     def heart_rate_bpm(self) -> float:
-        return float(heart_rates_bpm(self.series).mean()) if len(self.pre) else math.nan
+        return float(heart_rates_bpm(self.content["series"]).mean()) if len(self.pre) else math.nan
 
 
 def frames_of(infant: Infant) -> InfantFrames:
-    return InfantFrames(infant.name, **infant.cached("apnea-frames", lambda: _cut(infant)))
+    return InfantFrames(infant.name, **infant.cached(CACHE_NAME, lambda: _cut(infant)))
 
 
 def _cut(infant: Infant) -> dict[str, NDArray[Any]]:
@@ -46,7 +55,7 @@ def _cut(infant: Infant) -> dict[str, NDArray[Any]]:
         frames += labels.frames
         onsets_s += [labels.onset_s if frame.pre else math.nan for frame in labels.frames]
     return {
-        "series": np.array([frame.series for frame in frames], np.int16).reshape(-1, *FRAME_SHAPE),
+        "content": np.array([frame.content for frame in frames], FRAME),
         "pre": np.array([frame.pre for frame in frames], bool),
         "end_s": np.array([frame.end_s for frame in frames], float),
         "onset_s": np.array(onsets_s, float),

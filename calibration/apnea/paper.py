@@ -24,7 +24,7 @@ from models.apnea.ensemble import (
     fit_ensemble,
     persistent,
 )
-from models.apnea.projection import FRAME_ROWS, Correlations, Form, fit_projection
+from models.apnea.projection import FRAME_ROWS, Correlations, Form, Levels, fit_projection
 from models.arrays import Floats
 from models.errors import ModelError
 
@@ -59,6 +59,7 @@ class PaperResult:
     runs: list[Run]  # with the configured components, and with movement if there is any
     other_components: list[Run]  # with 3 if 2 are configured, and otherwise with 2
     without_movement: list[Run]  # empty if there is no movement to leave out
+    without_levels: list[Run]  # the paper's inputs alone; empty if levels are off anyway
     permuted_aucs: Floats
 
     @property
@@ -82,30 +83,39 @@ def cross_validate(
     frames: InfantFrames, options: PaperOptions, settings: EnsembleSettings, seed: int
 ) -> PaperResult:
     rng = np.random.default_rng(seed)
-    correlations = frame_correlations(frames.series)
+    correlations = frame_correlations(frames.content["series"])
     one_voter = replace(settings, voters=1)
     other = replace(one_voter, components=other_components(settings))
-    runs, others, stills, permuted = [], [], [], []
+    runs, others, stills, plains, permuted = [], [], [], [], []
     for repeat in range(options.repeats):
-        folds = _Folds(correlations, frames.pre, rng)
-        runs.append(_run(frames, folds.levels(frames.pre, folds.form, one_voter)))
-        others.append(_run(frames, folds.levels(frames.pre, folds.form, other)))
+        folds = _Folds(correlations, frames.content["levels"], frames.pre, rng)
+        runs.append(_run(frames, folds.heights(frames.pre, folds.form, one_voter)))
+        others.append(_run(frames, folds.heights(frames.pre, folds.form, other)))
         if folds.form == Form.WITH_MOVEMENT:
-            stills.append(_run(frames, folds.levels(frames.pre, Form.CARDIORESPIRATORY, one_voter)))
+            stills.append(
+                _run(frames, folds.heights(frames.pre, Form.CARDIORESPIRATORY, one_voter))
+            )
+        if settings.levels:
+            plain = replace(one_voter, levels=False)
+            plains.append(_run(frames, folds.heights(frames.pre, folds.form, plain)))
         for _ in range(0 if repeat else options.permutations):
             labels = folds.permuted(frames.pre)
-            permuted.append(auc(_peaks(folds.levels(labels, folds.form, one_voter)), labels))
+            permuted.append(auc(_peaks(folds.heights(labels, folds.form, one_voter)), labels))
     inter_frames, onsets_s = len(frames.pre) - frames.events, frames.onset_s[frames.pre]
     return PaperResult(
-        frames.name, inter_frames, onsets_s, runs, others, stills, np.array(permuted)
+        frames.name, inter_frames, onsets_s, runs, others, stills, plains, np.array(permuted)
     )
 
 
 class _Folds:
     def __init__(
-        self, correlations: Correlations, pre: NDArray[np.bool_], rng: np.random.Generator
+        self,
+        correlations: Correlations,
+        levels: Levels,
+        pre: NDArray[np.bool_],
+        rng: np.random.Generator,
     ) -> None:
-        self._rng = rng
+        self._levels, self._rng = levels, rng
         count = min(MAX_FOLDS, pre.sum(), (~pre).sum())
         fold = np.empty(len(pre), int)
         for members in (pre, ~pre):
@@ -113,7 +123,7 @@ class _Folds:
         self._tests = [fold == index for index in range(count)]
         self._features = [fit_projection(correlations[~t]).apply(correlations) for t in self._tests]
         moving = all(
-            Frames(features, pre)[~test].can_fit(Form.WITH_MOVEMENT)
+            Frames(features, levels, pre)[~test].can_fit(Form.WITH_MOVEMENT)
             for features, test in zip(self._features, self._tests, strict=True)
         )
         self.form = Form.WITH_MOVEMENT if moving else Form.CARDIORESPIRATORY
@@ -124,26 +134,27 @@ class _Folds:
             labels[test] = self._rng.permutation(pre[test])
         return labels
 
-    def levels(self, pre: NDArray[np.bool_], form: Form, settings: EnsembleSettings) -> Floats:
+    def heights(self, pre: NDArray[np.bool_], form: Form, settings: EnsembleSettings) -> Floats:
         """By frame and row, the out-of-fold threshold below which the row is under warning."""
         margins = np.full((len(pre), FRAME_ROWS), np.nan)
         for features, test in zip(self._features, self._tests, strict=True):
+            frames = Frames(features, self._levels, pre)
             try:
-                ensemble = fit_ensemble(Frames(features, pre)[~test], form, settings, self._rng)
+                ensemble = fit_ensemble(frames[~test], form, settings, self._rng)
             except ModelError:  # these frames go unscored
                 continue
-            scored = test[:, None] & Frames(features, pre).known(form)
-            margins[scored] = ensemble.margins(features[scored])[:, 0]
+            scored = test[:, None] & frames.known(form)
+            margins[scored] = ensemble.margins(features[scored], self._levels[scored])[:, 0]
         return persistent(margins)
 
 
-def _peaks(levels: Floats) -> Floats:
-    peaks = levels.max(axis=1)
+def _peaks(heights: Floats) -> Floats:
+    peaks = heights.max(axis=1)
     return np.where(np.isfinite(peaks), peaks, np.nan)
 
 
-def _run(frames: InfantFrames, levels: Floats) -> Run:
-    pre, peaks = frames.pre, _peaks(levels)
+def _run(frames: InfantFrames, heights: Floats) -> Run:
+    pre, peaks = frames.pre, _peaks(heights)
     area = auc(peaks, pre)
     if math.isnan(area):
         return Run(area, area, area, area, np.full(frames.events, np.nan))
@@ -152,8 +163,8 @@ def _run(frames: InfantFrames, levels: Floats) -> Run:
     called = peaks >= thresholds[:, None]
     hits, false = called[:, pre & scored].mean(axis=1), called[:, ~pre & scored].mean(axis=1)
     best = np.hypot(1 - hits, false).argmin()
-    warned = levels >= thresholds[best]
+    warned = heights >= thresholds[best]
     first_s = frames.end_s - ROW_S * (warned.shape[1] - 1 - warned.argmax(axis=1))
     leads_s = np.where(warned.any(axis=1), frames.onset_s - first_s, np.nan)
-    false_share = warned[~pre].sum() / np.isfinite(levels[~pre]).sum()
+    false_share = warned[~pre].sum() / np.isfinite(heights[~pre]).sum()
     return Run(area, float(hits[best]), float(false[best]), 60 * float(false_share), leads_s[pre])

@@ -94,6 +94,7 @@ def add_paper(
         f"{other_components(settings)} components": [r.other_components for r in results],
         "better of the two": [max(r.runs, r.other_components, key=_mean) for r in results],
         "without movement": [result.without_movement for result in results],
+        "the paper's inputs alone": [result.without_levels for result in results],
     }
     means = {name: {m: across(runs, m) for m in MEASURES} for name, runs in variants.items()}
     rows = [[name, *(each.text() for each in row.values())] for name, row in means.items()]

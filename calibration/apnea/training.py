@@ -69,7 +69,7 @@ def pool(cohort: Sequence[InfantFrames], options: TrainingOptions) -> list[Group
 
 
 def _donor(group: Group, options: TrainingOptions, rng: np.random.Generator) -> Donor:
-    series = np.concatenate([infant.series for infant in group])
+    content = np.concatenate([infant.content for infant in group])
     pre = np.concatenate([infant.pre for infant in group])
     # Shuffled, because a refit replaces the first frames first.
     kept = np.concatenate(
@@ -78,5 +78,6 @@ def _donor(group: Group, options: TrainingOptions, rng: np.random.Generator) -> 
             rng.permutation(np.flatnonzero(pre))[: options.max_pre_frames],
         ]
     )
-    rate_bpm = float(heart_rates_bpm(series[kept]).mean())
-    return fit_donor(frame_correlations(series[kept]), pre[kept], rate_bpm, options.ensemble, rng)
+    series, levels = content["series"][kept], content["levels"][kept]
+    rate_bpm = float(heart_rates_bpm(series).mean())
+    return fit_donor(frame_correlations(series), levels, pre[kept], rate_bpm, options.ensemble, rng)

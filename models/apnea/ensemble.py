@@ -10,6 +10,9 @@ of pre-apnea data. Our departures:
   frames that were left out. On its own training frames a mixture is far too sure.
 - The prior threshold is raised if it would call more than `false_share` of inter-apnea time
   positive. Weak evidence would otherwise warn half of the time.
+- The regression also takes three levels (edge/forecast/apnea/levels.py), unless they are off.
+- Likelihoods are held to the range seen in training, so that input unlike any donor's cannot
+  carry the vote by its strangeness alone.
 """
 
 from dataclasses import dataclass, field
@@ -19,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.apnea.mixtures import Mixtures, Sample, Singles
-from models.apnea.projection import FRAME_ROWS, Features, Form
+from models.apnea.projection import FRAME_ROWS, LEVELS, Features, Form, Levels
 from models.arrays import Arrays, Floats, take
 from models.errors import ModelError
 from models.logistic import fit_logistic
@@ -27,6 +30,9 @@ from models.logistic import fit_logistic
 MIN_CLASS_FRAMES = 2
 MIN_FRAME_ROWS = FRAME_ROWS // 2
 LOGISTIC_RIDGE = 1.0
+# Turns the two classes' log-likelihoods into the inter-apnea one, and pre-apnea's lead over it.
+CONTRASTS = np.array([[1.0, 0.0], [-1.0, 1.0]])
+USUAL_RANGE = (0.01, 0.99)  # quantiles
 # Margins are scaled so that the median inter-apnea moment has this risk, and the threshold 0.5.
 RESTING_RISK = 0.1
 
@@ -35,22 +41,24 @@ RESTING_RISK = 0.1
 class EnsembleSettings:
     """The paper's size is 50 voters with 10 mixtures for each class."""
 
-    voters: int = field(default=5, metadata={"range": (1, 50)})
+    voters: int = field(default=3, metadata={"range": (1, 50)})
     mixtures_per_class: int = field(default=4, metadata={"range": (2, 10)})
     components: int = field(default=2, metadata={"range": (1, 3)})
     ridge: float = field(default=0.3, metadata={"range": (0.001, 10.0)})
     false_share: float = field(default=0.1, metadata={"range": (0.01, 1.0)})
+    levels: bool = True  # off, a voter has the paper's inputs alone
 
 
 @dataclass(frozen=True)
 class Frames:
-    """Features by frame and row, NaN where unknown, and whether each frame is pre-apnea."""
+    """Features by frame and row, NaN where unknown; levels likewise, 0 where unknown."""
 
     features: Features
+    levels: Levels
     pre: NDArray[np.bool_]
 
     def __getitem__(self, chosen: NDArray[Any]) -> "Frames":
-        return Frames(self.features[chosen], self.pre[chosen])
+        return Frames(self.features[chosen], self.levels[chosen], self.pre[chosen])
 
     def known(self, form: Form) -> NDArray[np.bool_]:
         """The rows that have all of a form's features, in frames that have enough such rows."""
@@ -65,6 +73,7 @@ class Frames:
         return {
             "features": np.nan_to_num(self.features).astype(np.float16),
             "known": (~np.isnan(self.features)).sum(axis=-1).astype(np.uint8),
+            "levels": self.levels.astype(np.float16),
             "pre": self.pre,
         }
 
@@ -73,7 +82,8 @@ class Frames:
         features = take(arrays, "features", (None, FRAME_ROWS, max(Form))).astype(np.float32)
         known = take(arrays, "known", features.shape[:2])
         features[np.arange(max(Form)) >= known[..., None]] = np.nan
-        return cls(features, take(arrays, "pre", (len(features),)).astype(bool))
+        levels = take(arrays, "levels", (*known.shape, LEVELS)).astype(np.float32)
+        return cls(features, levels, take(arrays, "pre", (len(features),)).astype(bool))
 
 
 @dataclass(frozen=True)
@@ -83,22 +93,28 @@ class Ensemble:
     whiteners: Singles
     shifts: Singles  # a Gaussian's whitened row is whitener @ features + shift
     log_scales: Singles
-    slopes: Singles  # by voter and class
+    lows: Singles  # these three are by voter and contrast
+    highs: Singles
+    slopes: Singles
+    level_slopes: Singles  # by voter and level
     intercepts: Singles  # by voter, with the threshold taken off
 
     @property
     def form(self) -> Form:
         return Form(self.shifts.shape[-1])
 
-    def margins(self, features: Features) -> Floats:
+    def margins(self, features: Features, levels: Levels | None = None) -> Floats:
         """By row and voter; a voter votes pre-apnea above zero. The reference for the graph."""
         rows = features[:, : self.form].astype(float)
-        margins = np.empty((len(rows), len(self.intercepts)))
+        if levels is None:
+            levels = np.zeros((len(rows), LEVELS), np.float32)
+        margins = levels[:, : self.form.levels].astype(float) @ self.level_slopes.T
         for voter, intercept in enumerate(self.intercepts):
             whitened = np.tensordot(rows, self.whiteners[voter], (1, -1)) + self.shifts[voter]
             joint = self.log_scales[voter] - (whitened**2).sum(axis=-1) / 2
             likelihoods = np.logaddexp.reduce(joint, axis=-1).mean(axis=-1)
-            margins[:, voter] = likelihoods @ self.slopes[voter] + intercept
+            contrasts = (likelihoods @ CONTRASTS.T).clip(self.lows[voter], self.highs[voter])
+            margins[:, voter] += contrasts @ self.slopes[voter] + intercept
         return margins
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
@@ -113,7 +129,8 @@ class Ensemble:
             take(arrays, "whiteners", (*shifts.shape, shifts.shape[-1])),
             shifts,
             take(arrays, "log_scales", shifts.shape[:-1]),
-            take(arrays, "slopes", shifts.shape[:2]),
+            *(take(arrays, name, shifts.shape[:2]) for name in ("lows", "highs", "slopes")),
+            take(arrays, "level_slopes", (len(shifts), Form(shifts.shape[-1]).levels)),
             take(arrays, "intercepts", shifts.shape[:1]),
         )
         return cls(*(part.astype(np.float32, copy=False) for part in parts))
@@ -144,6 +161,7 @@ class _Class:
     def __init__(self, frames: Frames, form: Form) -> None:
         known = frames.known(form)
         self.sample = Sample(frames.features[known][:, :form])
+        self.levels = frames.levels[known][:, : form.levels]
         self.frame = np.unique(np.nonzero(known)[0], return_inverse=True)[1]
 
     def fit(
@@ -182,18 +200,25 @@ def _fit_voter(
         np.column_stack([fold.choose(each.sample.log_likelihood(one)) for one in mixtures])
         for each, fold in zip(classes, folds, strict=True)
     )
-    labels = np.arange(len(inter) + len(pre)) >= len(inter)
-    logistic = fit_logistic(np.vstack([inter, pre]), labels, LOGISTIC_RIDGE).model
-    resting, ceiling = np.quantile(logistic.logit(inter), [0.5, 1 - settings.false_share])
+    contrasts = np.vstack([inter, pre]) @ CONTRASTS.T
+    lows, highs = np.quantile(contrasts, USUAL_RANGE, axis=0)
+    levels = np.vstack([each.levels for each in classes]) * settings.levels
+    rows = np.hstack([contrasts.clip(lows, highs), levels])
+    logistic = fit_logistic(rows, np.arange(len(rows)) >= len(inter), LOGISTIC_RIDGE).model
+    calm = logistic.logit(rows[: len(inter)])
+    resting, ceiling = np.quantile(calm, [0.5, 1 - settings.false_share])
     threshold = max(np.log(len(pre) / len(inter)), ceiling)
-    if not np.ptp(logistic.logit(inter)) > 1e-6:
+    if not np.ptp(calm) > 1e-6:
         raise ModelError("the apnea fit is degenerate: it gives every frame the same score")
-    scale = np.log(1 / RESTING_RISK - 1) / max(threshold - resting, logistic.logit(inter).std())
+    scale = np.log(1 / RESTING_RISK - 1) / max(threshold - resting, calm.std())
     return {
         "whiteners": np.array([one.whiteners for one in mixtures]),
         "shifts": np.array([-(one.whiteners @ one.means[..., None])[..., 0] for one in mixtures]),
         "log_scales": np.array([one.log_scales for one in mixtures]),
-        "slopes": scale * logistic.weights,
+        "lows": lows,
+        "highs": highs,
+        "slopes": scale * logistic.weights[: len(CONTRASTS)],
+        "level_slopes": scale * logistic.weights[len(CONTRASTS) :],
         "intercepts": scale * (logistic.intercept - threshold),
     }
 

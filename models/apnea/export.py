@@ -1,7 +1,7 @@
 """Writes a projection and its ensemble as one .tflite file, with no need of TensorFlow.
 
-The graph takes the correlations, shape (4 or 5, 360), and gives each voter's margin. It uses
-built-in float32 operators only.
+The graph takes the correlations, shape (4 or 5, 360), and the levels, shape (1, 2 or 3), and gives
+each voter's margin. It uses built-in float32 operators only.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ import tflite
 from numpy.typing import NDArray
 from tflite import BuiltinOperator as Op
 
-from models.apnea.ensemble import Ensemble
+from models.apnea.ensemble import CONTRASTS, Ensemble
 from models.apnea.projection import BOUNDS, FEATURE_DEFINITION, SET_SIZE, Projection
 
 SCHEMA_VERSION = 3
@@ -39,6 +39,7 @@ def export(projection: Projection, ensemble: Ensemble) -> bytes:
     gaussians = ensemble.log_scales.size
     mixtures = gaussians // components
     correlations = graph.tensor((sets, SET_SIZE), name="correlations")
+    levels = graph.tensor((1, ensemble.form.levels), name="levels")
 
     parts = []
     for index in range(sets):
@@ -64,11 +65,16 @@ def export(projection: Projection, ensemble: Ensemble) -> bytes:
     total = graph.apply(Op.SUM, (mixtures,), graph.apply(Op.EXP, grid, below), _ints(1))
     likelihoods = graph.apply(Op.ADD, (mixtures,), peak, graph.apply(Op.LOG, (mixtures,), total))
 
-    slopes = np.repeat(ensemble.slopes / per_class, per_class, axis=1)
-    terms = graph.apply(Op.MUL, slopes.shape, graph.reshape(likelihoods, slopes.shape), slopes)
+    averaging, pairs = np.repeat(CONTRASTS / per_class, per_class, axis=1), ensemble.slopes.shape
+    by_voter = graph.reshape(likelihoods, (voters, 2 * per_class))
+    contrasts = graph.dense(by_voter, averaging, np.zeros(len(averaging)))
+    contrasts = graph.apply(Op.MAXIMUM, pairs, contrasts, ensemble.lows)
+    contrasts = graph.apply(Op.MINIMUM, pairs, contrasts, ensemble.highs)
+    terms = graph.apply(Op.MUL, pairs, contrasts, ensemble.slopes)
     logits = graph.apply(Op.SUM, (voters,), terms, _ints(1))
-    margins = graph.apply(Op.ADD, (voters,), logits, ensemble.intercepts, name="margins")
-    return graph.finish(correlations, margins)
+    rest = graph.reshape(graph.dense(levels, ensemble.level_slopes, ensemble.intercepts), (voters,))
+    margins = graph.apply(Op.ADD, (voters,), logits, rest, name="margins")
+    return graph.finish([correlations, levels], margins)
 
 
 def _ints(*values: int) -> NDArray[np.int32]:
@@ -127,11 +133,11 @@ class _Graph:
     def reshape(self, tensor: int, shape: Shape) -> int:
         return self.apply(Op.RESHAPE, shape, tensor, _ints(*shape))
 
-    def finish(self, source: int, result: int) -> bytes:
+    def finish(self, sources: Sequence[int], result: int) -> bytes:
         subgraph = self._table(
             "SubGraph",
             Tensors=self._vector(self._tensors),
-            Inputs=self._builder.CreateNumpyVector(_ints(source)),
+            Inputs=self._builder.CreateNumpyVector(_ints(*sources)),
             Outputs=self._builder.CreateNumpyVector(_ints(result)),
             Operators=self._vector(self._operators),
         )

@@ -5,12 +5,22 @@ from typing import Any
 import numpy as np
 
 from models.apnea.ensemble import Ensemble
-from models.apnea.projection import COMPONENTS, SET_SIZE, Correlations, Form, Projection
+from models.apnea.projection import (
+    BOUNDS,
+    COMPONENTS,
+    LEVELS,
+    SET_SIZE,
+    Correlations,
+    Form,
+    Levels,
+    Projection,
+)
 from models.arrays import Floats
 from models.errors import ModelError
 
 # The interpreter turns an overflow into the largest float, so a finite answer is not enough.
 MAX_MARGIN = 1e12
+NO_CHANGE = np.zeros(LEVELS, np.float32)
 TEST_ROWS = 8
 TOLERANCE = 0.01  # of a margin; that is 0.0025 of risk at most
 
@@ -31,7 +41,7 @@ def _runtime() -> Any:
 class Scorer:
     def __init__(self, graph: bytes, form: Form) -> None:
         runtime = _runtime()
-        self._sets = form.sets
+        self._form = form
         try:
             # The built-in kernels are fast enough, start no threads and print nothing.
             self._interpreter = runtime.Interpreter(
@@ -40,21 +50,22 @@ class Scorer:
                 experimental_op_resolver_type=runtime.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES,
             )
             self._interpreter.allocate_tensors()
-            (source,) = self._interpreter.get_input_details()
+            sources = self._interpreter.get_input_details()
             (result,) = self._interpreter.get_output_details()
         except (ValueError, RuntimeError) as error:
             raise ModelError(f"the interpreter cannot load the apnea graph: {error}") from None
-        if tuple(source["shape"]) != (self._sets, SET_SIZE):
+        if [tuple(each["shape"]) for each in sources] != [(form.sets, SET_SIZE), (1, form.levels)]:
             raise ModelError(f"the apnea graph does not take the {form:d}-feature form")
-        self._source, self._result = source["index"], result["index"]
+        self._sources, self._result = [each["index"] for each in sources], result["index"]
 
-    def margins(self, correlations: Correlations) -> Floats:
+    def margins(self, correlations: Correlations, levels: Levels = NO_CHANGE) -> Floats:
         """Each voter's margin for one moment."""
-        given = correlations[: self._sets]
-        if not np.isfinite(given).all():
+        given = correlations[: self._form.sets], levels[None, : self._form.levels]
+        if not all(np.isfinite(values).all() for values in given):
             raise ModelError("the apnea graph was given values that are not finite")
         try:
-            self._interpreter.set_tensor(self._source, given)
+            for source, values in zip(self._sources, given, strict=True):
+                self._interpreter.set_tensor(source, values)
             self._interpreter.invoke()
         except (ValueError, RuntimeError) as error:
             raise ModelError(f"the interpreter cannot run the apnea graph: {error}") from None
@@ -64,19 +75,23 @@ class Scorer:
         return margins
 
 
-def reference_vectors(projection: Projection, ensemble: Ensemble) -> tuple[Correlations, Floats]:
-    """Correlations that die away with lag as real ones do, and the margins that numpy gives."""
-    lag = np.arange(SET_SIZE) % 60
-    rate = np.linspace(0.1, 1.5, TEST_ROWS * len(COMPONENTS)).reshape(TEST_ROWS, -1, 1)
-    correlations = (np.cos(rate * lag) * np.exp(-lag / 10) / 2).astype(np.float32)
-    return correlations, ensemble.margins(projection.apply(correlations))
+def reference_vectors(projection: Projection, ensemble: Ensemble) -> tuple[Correlations, Levels]:
+    """Inputs whose features are of ordinary size; far ones would be clipped, and test little."""
+    wanted = np.sin(np.outer(np.arange(1, TEST_ROWS + 1), np.arange(1, max(Form) + 1) ** 2))
+    correlations = np.zeros((TEST_ROWS, len(COMPONENTS), SET_SIZE), np.float32)
+    for index in range(projection.forms[-1].sets):
+        part = slice(BOUNDS[index], BOUNDS[index + 1])
+        inverse = np.linalg.pinv(projection.weights[part])
+        correlations[:, index] = (wanted[:, part] - projection.offsets[part]) @ inverse.T
+    return correlations, (wanted[:, :LEVELS] / 4).astype(np.float32)
 
 
 def checked_scorer(graph: bytes, projection: Projection, ensemble: Ensemble) -> Scorer:
     """A scorer that has been seen to agree with the parameters that the graph came from."""
     scorer = Scorer(graph, ensemble.form)
-    correlations, expected = reference_vectors(projection, ensemble)
-    found = np.array([scorer.margins(row) for row in correlations])
+    correlations, levels = reference_vectors(projection, ensemble)
+    expected = ensemble.margins(projection.apply(correlations), levels)
+    found = np.array([scorer.margins(*row) for row in zip(correlations, levels, strict=True)])
     if found.shape != expected.shape or not np.allclose(found, expected, TOLERANCE, TOLERANCE):
         raise ModelError("the apnea graph disagrees with its parameters; train the bundle again")
     return scorer

@@ -15,6 +15,7 @@ from models.apnea.projection import (
     FEATURE_DEFINITION,
     Correlations,
     Form,
+    Levels,
     Projection,
     fit_projection,
 )
@@ -109,6 +110,8 @@ class Donor:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Donor":
         projection = Projection.from_arrays(unnest("projection", arrays))
+        if "frames/levels" not in arrays and "form21/lows" not in arrays:
+            arrays = _without_levels(dict(arrays), projection)
         return cls(
             float(take(arrays, "heart_rate_bpm", ())),
             projection,
@@ -117,8 +120,20 @@ class Donor:
         )
 
 
+def _without_levels(arrays: dict[str, NDArray[Any]], projection: Projection) -> Arrays:
+    """A donor that was fitted before there were levels, as one that ignores them."""
+    arrays["frames/levels"] = np.zeros((len(take(arrays, "frames/pre", (None,))), 33, 3))
+    for form in projection.forms:
+        inter, pre = take(arrays, f"form{form:d}/slopes", (None, 2)).T
+        bound = np.full((len(pre), 2), 1e30)
+        added = {"lows": -bound, "highs": bound, "slopes": np.column_stack([inter + pre, pre])}
+        arrays |= nest(f"form{form:d}", added | {"level_slopes": np.zeros((len(pre), form.levels))})
+    return arrays | Classifier.exported(projection, read_ensembles(arrays, projection)).to_arrays()
+
+
 def fit_donor(
     correlations: Correlations,
+    levels: Levels,
     pre: NDArray[np.bool_],
     heart_rate_bpm: float,
     settings: EnsembleSettings,
@@ -126,7 +141,7 @@ def fit_donor(
 ) -> Donor:
     projection = fit_projection(correlations)
     # Rounded as a bundle stores them, so that a model learns alike before and after saving.
-    frames = Frames.from_arrays(Frames(projection.apply(correlations), pre).to_arrays())
+    frames = Frames.from_arrays(Frames(projection.apply(correlations), levels, pre).to_arrays())
     classifier = Classifier.exported(projection, fit_forms(frames, settings, rng))
     return Donor(heart_rate_bpm, projection, frames, classifier)
 

@@ -64,9 +64,14 @@ class History:
         self._ring.extend(self._series)
         self._stop_tick = 0
 
-    def observe(self, signals: Signals) -> None:
+    @property
+    def stop_s(self) -> float:
+        return self._stop_tick / TICK_HZ
+
+    def observe(self, signals: Signals) -> Series:
+        """Returns the series of these signals alone."""
         if not signals.ticks:
-            return
+            return self._series[:0]
         heart, breath = self._intervals
         marker = signals.movement.reshape(signals.ticks, -1)
         values = np.column_stack(
@@ -79,6 +84,7 @@ class History:
         values[np.isnan(values) | signals.care[:, None]] = UNKNOWN
         self._series = self._ring.preceded(values.astype(np.int16))
         self._stop_tick = signals.stop_tick
+        return self._series[-signals.ticks :]
 
     def before(self, end_s: int, length_s: int) -> Series:
         stop = len(self._series) - (self._stop_tick - end_s * TICK_HZ)

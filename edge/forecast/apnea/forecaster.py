@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.forecast.apnea.budget import WarningBudget
 from edge.forecast.apnea.features import ROW_S, SPAN_S, correlations
 from edge.forecast.apnea.frames import SCORED_S, Labeller, Labels, Recent
 from edge.forecast.apnea.learner import Learner
@@ -17,10 +18,11 @@ from edge.records import Event, Kind
 from edge.signals.types import Signals
 from models.apnea.ensemble import majority, persistent, support
 from models.apnea.model import ApneaModel
-from models.apnea.projection import Form
+from models.apnea.projection import Correlations, Form
 from models.arrays import Arrays
 
 POINTS = 3  # that the persistence rule looks at
+BATCH_S = 300  # rows cost a fifth as much in a batch, when a long block has brought their signals
 
 
 class ApneaForecaster:
@@ -33,6 +35,8 @@ class ApneaForecaster:
     def __init__(self, model: ApneaModel, settings: LearningSettings, refitter: Refitter) -> None:
         self._labeller = Labeller()
         self._learner = Learner(model, settings, refitter)
+        self._budget = WarningBudget(settings.max_warning_share)
+        self._batch: dict[int, Correlations] = {}
         self._votes: deque[float] = deque([math.nan] * POINTS, POINTS)
         self._supports: deque[float] = deque(maxlen=POINTS)
         self._warned, self._scored = Recent(), Recent()
@@ -98,7 +102,7 @@ class ApneaForecaster:
 
     def _score(self, t_s: int) -> None:
         history = self._labeller.history
-        row = correlations(history.before(t_s, SPAN_S))[0]
+        row = self._correlations(t_s)
         known_sets = int(np.isfinite(row[:, 0]).sum())
         if not known_sets:
             self._forget()
@@ -106,11 +110,21 @@ class ApneaForecaster:
         self._learner.see_heart(history.before(t_s, ROW_S if self._supports else SPAN_S))
         scorers = self._learner.scorers
         self._form = max(form for form in scorers if form.sets <= known_sets)
-        margins = scorers[self._form].margins(row)
-        self._votes.append(float(majority(margins)))
-        self._supports.append(float(support(margins)))
+        margins = scorers[self._form].margins(row, self._labeller.levels.until(t_s, 1)[0])
+        vote = float(majority(margins))
+        excess = self._budget.excess(vote)
+        self._votes.append(vote - excess)
+        self._supports.append(float(support(margins - excess)))
         self.risk = sum(self._supports) / len(self._supports)
         self.warning = bool(persistent(np.array(self._votes))[0] > 0)
+
+    def _correlations(self, t_s: int) -> Correlations:
+        if t_s not in self._batch:
+            history = self._labeller.history
+            times_s = range(t_s, min(t_s + BATCH_S, int(history.stop_s) + 1), ROW_S)
+            rows = correlations(history.before(times_s[-1], SPAN_S + times_s[-1] - t_s))
+            self._batch = dict(zip(times_s, rows, strict=True))
+        return self._batch[t_s]
 
     def _forget(self) -> None:
         self._votes.extend([math.nan] * POINTS)

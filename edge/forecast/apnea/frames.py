@@ -8,17 +8,22 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-from edge.forecast.apnea.features import IBI, ROW_S, UNKNOWN, History, Series, known_series
+import numpy as np
+
+from edge.forecast.apnea.features import IBI, ROW_S, UNKNOWN, History, known_series
+from edge.forecast.apnea.levels import LevelHistory
 from edge.forecast.types import STEP_S, Moment
 from edge.records import Event, Kind
-from edge.signals.types import TICK_HZ, Signals
+from edge.signals.types import TICK_HZ, Signals, Table
 from models.apnea.ensemble import MIN_FRAME_ROWS
-from models.apnea.projection import FRAME_ROWS
+from models.apnea.projection import FRAME_ROWS, LEVELS
 
 FRAME_S = 450
 SCORED_S = FRAME_ROWS * ROW_S  # the end of a frame, whose rows look back on the frame alone
 SERIES_S = FRAME_S - ROW_S  # the first row is 120 s in, and the last is 10 s before the end
-FRAME_SHAPE = (SERIES_S * TICK_HZ, 3)
+FRAME = np.dtype(
+    [("series", "i2", (SERIES_S * TICK_HZ, 3)), ("levels", "f4", (FRAME_ROWS, LEVELS))]
+)
 RECOVERY_S = 450
 # An event can become known a minute after its onset.
 LABEL_DELAY_S = 120
@@ -29,7 +34,7 @@ HISTORY_S = 2 * FRAME_S + LABEL_DELAY_S + 2 * ROW_S
 class Frame:
     end_s: int  # the time of its last row
     pre: bool
-    series: Series
+    content: Table  # one FRAME
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ class Recent:
 class Labeller:
     def __init__(self) -> None:
         self.history = History(HISTORY_S)
+        self.levels = LevelHistory(HISTORY_S)
         self._disturbed = Recent()
         self._in_event = False
         self._clear_from_s = 0  # when the last cluster's recovery ends
@@ -67,7 +73,7 @@ class Labeller:
         return self._in_event or t_s < self._clear_from_s
 
     def observe(self, signals: Signals) -> None:
-        self.history.observe(signals)
+        self.levels.push(self.history.observe(signals))
 
     def step(self, moment: Moment) -> Labels:
         self._disturbed.note(moment.t_s, moment.care or moment.stimulated)
@@ -118,4 +124,5 @@ class Labeller:
         series = self.history.before(first_s + SERIES_S, SERIES_S)
         if known_series(series)[:, IBI].sum() < MIN_FRAME_ROWS:
             return []
-        return [Frame(first_s + SERIES_S, pre, series.copy())]
+        levels = self.levels.until(first_s + SERIES_S, FRAME_ROWS)
+        return [Frame(first_s + SERIES_S, pre, np.array((series, levels), FRAME))]

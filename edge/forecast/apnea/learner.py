@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.forecast.apnea.features import Series, heart_rates_bpm
-from edge.forecast.apnea.frames import FRAME_SHAPE, Frame
+from edge.forecast.apnea.frames import FRAME, Frame
 from edge.forecast.apnea.refit import Job
 from edge.forecast.apnea.refitters import Outcome, Refitted, Refitter
 from edge.forecast.apnea.settings import LearningSettings
 from edge.forecast.types import STEP_S
 from edge.ring import Ring
-from edge.signals.types import TICK_HZ
+from edge.signals.types import TICK_HZ, Table
 from models.apnea.model import ApneaModel, Classifier, Donor, read_ensembles, take_text, text_array
 from models.apnea.projection import FEATURE_DEFINITION
 from models.arrays import Arrays, nest, take, unnest
@@ -34,11 +34,23 @@ Note = dict[str, Any]  # the details of a model event
 
 
 def _store(capacity: int) -> Ring:
-    ring = Ring(capacity, np.int16, FRAME_SHAPE)
+    ring = Ring(capacity, FRAME)
     # Touch every page now, so that the service does not seem to grow as frames arrive.
-    ring.extend(np.broadcast_to(np.int16(0), (capacity, *FRAME_SHAPE)))
+    ring.extend(np.broadcast_to(np.zeros(1, FRAME), capacity))
     ring.clear()
     return ring
+
+
+def _frame_arrays(frames: Table) -> Arrays:
+    return {name: frames[name] for name in FRAME.names or ()}
+
+
+def _read_frames(arrays: Arrays) -> Table:
+    series = take(arrays, "series", (None, *FRAME["series"].shape))
+    frames = np.empty(len(series), FRAME)
+    frames["series"] = series
+    frames["levels"] = take(arrays, "levels", frames["levels"].shape)
+    return frames
 
 
 class Learner:
@@ -95,7 +107,7 @@ class Learner:
 
     def learn(self, frame: Frame, warned: bool) -> None:
         if self._settings.enabled and (self._settings.frames == "all" or not warned):
-            (self._pre if frame.pre else self._inter).append(frame.series)
+            (self._pre if frame.pre else self._inter).append(frame.content)
             self._new_frames += 1
             if frame.pre or self._inter.total % SAVE_EVERY_FRAMES == 0:
                 self.revision += 1
@@ -184,8 +196,8 @@ class Learner:
             "donor": text_array(self._donor.identity),
             "rate_sum_bpm": np.array(self._rate_sum_bpm),
             "counts": np.array(counts),
-            "inter": self._inter.latest(),
-            "pre": self._pre.latest(),
+            **nest("inter", _frame_arrays(self._inter.latest())),
+            **nest("pre", _frame_arrays(self._pre.latest())),
             **nest("own", self._own.parameters() if self._own else {}),
         }
 
@@ -195,14 +207,10 @@ class Learner:
             take_text(arrays, "feature_definition") != FEATURE_DEFINITION
         ):
             raise ModelError("the saved apnea learning is from another version of Cotside")
-        inter, pre = (take(arrays, name, (None, *FRAME_SHAPE)) for name in ("inter", "pre"))
+        inter, pre = (_read_frames(unnest(name, arrays)) for name in ("inter", "pre"))
         counts = take(arrays, "counts", (5,)).astype(int).tolist()
         rate_sum_bpm = float(take(arrays, "rate_sum_bpm", ()))
-        if (
-            min(counts) < 0
-            or counts[-1] >= len(REASONS)
-            or not inter.dtype == pre.dtype == np.int16
-        ):
+        if min(counts) < 0 or counts[-1] >= len(REASONS):
             raise ModelError("the saved apnea learning is damaged")
         own = self._read_own(arrays)
 

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.forecast.apnea.features import Series, correlations
+from edge.forecast.apnea.features import correlations
+from edge.signals.types import Table
 from models.apnea.ensemble import EnsembleSettings, Frames, fit_forms
 from models.apnea.model import Classifier, take_text, text_array
 from models.apnea.projection import Projection
@@ -29,18 +30,20 @@ PARENT_CHECK_S = 0.25
 class Job:
     projection: Projection
     donor_frames: Frames
-    inter: Series  # this infant's, by frame
-    pre: Series
+    inter: Table  # this infant's, each a FRAME
+    pre: Table
     settings: EnsembleSettings
     seed: int
 
     def frames(self) -> Frames:
-        features, labels = [], []
+        features, levels, labels = [], [], []
         for pre, own in ((False, self.inter), (True, self.pre)):
-            kept = self.donor_frames.features[self.donor_frames.pre == pre][len(own) :]
-            features += [*kept, *(self.projection.apply(correlations(one)) for one in own)]
-            labels += [pre] * (len(kept) + len(own))
-        return Frames(np.array(features), np.array(labels))
+            kept = self.donor_frames[np.flatnonzero(self.donor_frames.pre == pre)[len(own) :]]
+            features += list(kept.features)
+            features += [self.projection.apply(correlations(one)) for one in own["series"]]
+            levels += [*kept.levels, *own["levels"]]
+            labels += [pre] * (len(kept.pre) + len(own))
+        return Frames(np.array(features), np.array(levels), np.array(labels))
 
     def run(self) -> Classifier:
         ensembles = fit_forms(self.frames(), self.settings, np.random.default_rng(self.seed))

@@ -49,7 +49,7 @@ def test_no_test_frame_reaches_its_own_projection(mocker):
 
 def test_infants_with_few_events_are_pooled_by_heart_rate():
     cohort = [frames_of(infant) for infant in made_cohort()]
-    empty = InfantFrames("empty", cohort[0].series[:0], *np.empty((3, 0), bool))
+    empty = InfantFrames("empty", cohort[0].content[:0], *np.empty((3, 0), bool))
 
     def groups(**options):
         return [

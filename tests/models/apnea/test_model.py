@@ -18,11 +18,11 @@ from tests.edge.forecast.apnea.made_infant import SMALL, made_cohort, made_model
 @pytest.fixture(scope="module")
 def unseen():
     frames = frames_of(made_cohort()[2])
-    return frame_correlations(frames.series), frames.pre
+    return frame_correlations(frames.content["series"]), frames.content["levels"], frames.pre
 
 
 def test_the_projection_is_scikit_learns(unseen):
-    correlations, _ = unseen
+    correlations = unseen[0]
     standard = StandardScaler().fit_transform(correlations[:, :, 2].reshape(-1, 360))
     expected = PCA(3, whiten=True, svd_solver="full").fit_transform(standard)
     found = fit_projection(correlations).apply(correlations)[..., 13:16].reshape(-1, 3)
@@ -35,16 +35,37 @@ def test_the_interpreter_equals_numpy_on_fitted_models(unseen, form, settings):
     donor, rows = made_model().donors[1], unseen[0][:, ::8].reshape(-1, 5, 360)
     ensemble = fit_ensemble(donor.frames, form, settings, np.random.default_rng(0))
     scorer = Scorer(export(donor.projection, ensemble), form)
-    expected = ensemble.margins(donor.projection.apply(rows))
+    levels = unseen[1][:, ::8].reshape(-1, 3)
+    expected = ensemble.margins(donor.projection.apply(rows), levels)
     assert expected.min() < 0 < expected.max()
-    assert np.array([scorer.margins(row) for row in rows]) == pytest.approx(expected, abs=1e-3)
+    assert np.array(list(map(scorer.margins, rows, levels))) == pytest.approx(expected, abs=1e-3)
 
 
 def test_the_threshold_bounds_false_votes_when_there_is_nothing_to_learn():
     rng = np.random.default_rng(0)
-    frames = Frames(rng.normal(size=(40, 33, 31)).astype(np.float32), np.arange(40) < 8)
+    features, levels = np.split(rng.normal(size=(100, 33, 34)).astype(np.float32), [31], axis=-1)
+    frames = Frames(features[:40], levels[:40], np.arange(40) < 8)
     ensemble = fit_ensemble(frames, Form.WITH_MOVEMENT, SMALL, rng)
-    assert (majority(ensemble.margins(rng.normal(size=(2000, 31)))) > 0).mean() < 0.15
+    margins = ensemble.margins(np.vstack(features[40:]), np.vstack(levels[40:]))
+    assert (majority(margins) > 0).mean() < 0.15
+
+
+@pytest.mark.parametrize("used", [True, False])
+def test_a_precursor_in_the_levels_alone_is_learned_unless_they_are_off(used):
+    rng = np.random.default_rng(0)
+    pre = np.arange(40) < 8
+    features, levels = np.split(rng.normal(size=(40, 33, 34)).astype(np.float32), [31], axis=-1)
+    levels[pre, :, 1] += 2
+    settings = replace(SMALL, levels=used)
+    ensemble = fit_ensemble(Frames(features, levels, pre), Form.WITH_MOVEMENT, settings, rng)
+    low, high = ensemble.margins(np.zeros((2, 31)), np.array([[0, 0, 0], [0, 3, 0]]))
+    assert (low < 0).all() and (high > 0).all() if used else (low == high).all()
+
+
+def test_ever_stranger_input_gives_no_stronger_vote():
+    ensemble = made_model().donors[0].classifier.ensembles[Form.WITH_MOVEMENT]
+    far, farther = ensemble.margins(np.outer([1e2, 1e4], np.ones(31)), np.zeros((2, 3)))
+    assert far == pytest.approx(farther)
 
 
 def test_a_tie_is_no_majority():
@@ -57,9 +78,9 @@ def test_a_warning_needs_this_point_and_one_of_the_two_before():
 
 
 def test_records_with_no_movement_give_the_smaller_form_alone(unseen):
-    correlations, pre = unseen[0].copy(), unseen[1]
+    correlations = unseen[0].copy()
     correlations[:, :, 4] = np.nan
-    donor = fit_donor(correlations, pre, 150.0, SMALL, np.random.default_rng(0))
+    donor = fit_donor(correlations, *unseen[1:], 150.0, SMALL, np.random.default_rng(0))
     model = ApneaModel.from_arrays(ApneaModel((donor,)).to_arrays())
     model.self_test()
     assert list(model.donors[0].classifier.graphs) == [Form.CARDIORESPIRATORY]
@@ -79,12 +100,14 @@ def test_every_stored_array_is_needed_and_checked():
                 ApneaModel.from_arrays(damaged)
 
 
-@pytest.mark.parametrize("wrong", ["other donor", "other form", "not a graph"])
+@pytest.mark.parametrize("wrong", ["other donor", "other form", "other mixtures", "not a graph"])
 def test_the_self_test_finds_a_wrong_graph(wrong):
     first, second = made_model().donors
+    ensemble = first.classifier.ensembles[Form.WITH_MOVEMENT]
     graph = {
         "other donor": second.classifier.graphs[Form.WITH_MOVEMENT],
         "other form": first.classifier.graphs[Form.CARDIORESPIRATORY],
+        "other mixtures": export(first.projection, replace(ensemble, shifts=ensemble.shifts + 0.1)),
         "not a graph": b"nothing of the kind",
     }[wrong]
     graphs = {**first.classifier.graphs, Form.WITH_MOVEMENT: graph}
@@ -96,6 +119,6 @@ def test_the_self_test_finds_a_wrong_graph(wrong):
 def test_values_that_are_not_finite_neither_enter_nor_leave_the_graph():
     donor = made_model().donors[0]
     scorer = donor.classifier.scorers(donor.projection)[Form.WITH_MOVEMENT]
-    for value, message in ((np.nan, "was given"), (1e30, "gave")):
+    for value, level, message in ((np.nan, 0, "given"), (0, np.inf, "given"), (0, 1e30, "gave")):
         with pytest.raises(ModelError, match=message):
-            scorer.margins(np.full((5, 360), value, np.float32))
+            scorer.margins(np.full((5, 360), value, np.float32), np.full(3, level, np.float32))

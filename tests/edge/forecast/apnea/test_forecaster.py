@@ -93,11 +93,21 @@ def test_learns_a_precursor_that_the_donors_never_showed():
     assert late[0] < 0.3 < 0.7 < late[1]
 
 
+def test_an_infant_who_always_looks_unwell_is_not_always_under_warning():
+    infant = made_infant(7200, range(450, 7650, 450))
+    infant.events.clear()
+    shares = []
+    for share in (1.0, 0.1):
+        said = stream(forecaster(enabled=False, max_warning_share=share), infant)
+        shares.append(said.warning[said.t_s > 3600].mean())
+    assert shares[0] > 0.6 and shares[1] < 0.2
+
+
 def test_with_no_miss_it_refits_on_schedule_from_a_bounded_store():
     box = forecaster(refit_every_h=1.0, max_inter_frames=3, frames="all")
     said = stream(box, made_infant(7500))
     assert [t_s for t_s, change in changes(said) if change == "refit_started"] == [3600, 7200]
-    assert len(box.snapshot()["inter"]) == 3
+    assert len(box.snapshot()["inter/series"]) == 3
 
 
 def test_failed_refits_leave_the_old_model_and_turn_it_stale():

@@ -20,7 +20,9 @@ HANGS = "import time; time.sleep(60)"
 @pytest.fixture(scope="module")
 def job():
     donor, own = made_model().donors[0], frames_of(made_infant(2000, [1500]))
-    return Job(donor.projection, donor.frames, own.series[~own.pre], own.series[own.pre], SMALL, 0)
+    return Job(
+        donor.projection, donor.frames, own.content[~own.pre], own.content[own.pre], SMALL, 0
+    )
 
 
 def eventually(ask):
@@ -52,6 +54,7 @@ def test_the_child_gives_what_the_inline_refitter_gives(job):
 @pytest.mark.parametrize("refitter", [InlineRefitter, ProcessRefitter])
 def test_a_degenerate_fit_is_an_error(job, refitter):
     flat = replace(job.donor_frames, features=np.zeros_like(job.donor_frames.features))
+    flat = replace(flat, levels=0 * flat.levels)
     bad = replace(job, donor_frames=flat, inter=job.inter[:0], pre=job.pre[:0])
     assert "degenerate" in str(outcome(refitter(), bad))
 
