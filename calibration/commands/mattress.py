@@ -95,9 +95,10 @@ def _calibrate(args: argparse.Namespace) -> None:
     settings = load_config(args.config).mattress if args.config else MattressSettings()
     if args.out.resolve() == args.recording.resolve():
         raise UsageError("--out would overwrite the recording; name another file")
-    points = measure(
-        read_acceleration(args.recording, args.column, args.unit, args.rate), args.levels
-    )
+    recording = read_acceleration(args.recording, args.column, args.unit, args.rate)
+    if len(recording.axes_ms2) < 3:
+        print("The log has fewer than three axes. Motion along the others is not counted.")
+    points = measure(recording, args.levels)
     print("level  RMS um  peak um  in band")
     for point in points:
         print(f"{point.level:5g}  {point.rms_um:6.1f}  {point.peak_um:7.1f}  {point.in_band:7.0%}")

@@ -57,7 +57,9 @@ def read_acceleration(
 
 def _axis_name(name: str) -> re.Match[str] | None:
     bare = plain(split_unit(name)[0])
-    return _AXIS_NAME.fullmatch(unicodedata.normalize("NFKC", bare)) if bare else None
+    found = _AXIS_NAME.fullmatch(unicodedata.normalize("NFKC", bare))
+    # A unit alone belongs to a row of units, under the header.
+    return found if found and found[0] != (found[1] or "") else None
 
 
 def _axis_positions(table: Table) -> list[int]:
@@ -117,5 +119,10 @@ def _settle_unit(path: Path, stated: str | None, axes: Samples) -> str:
         raise RecordingError(
             f"{path} is said to be in {stated}, but its steady value of {steady:.3g} does not fit "
             "gravity in that unit. Check --unit, and convert raw counts first."
+        )
+    if 0.15 < (share := steady * UNITS_MS2[stated] / GRAVITY_MS2) < 0.9:
+        raise RecordingError(
+            f"the axes in {path} feel only {share:.0%} of gravity, so they would miss part of the "
+            "upward motion and the drive would be set too strong. Record all three axes."
         )
     return stated

@@ -74,7 +74,7 @@ class Calibration:
         try:
             stored = json.loads(path.read_bytes())
             if stored["version"] != VERSION:
-                raise ValueError(f"its version is {stored['version']}, not {VERSION}")
+                raise ValueError(f"its version is {stored['version']!r}, not {VERSION}")
             return cls(str(stored["device"]), tuple(Point(**point) for point in stored["points"]))
         except OSError as error:
             cause = str(error.strerror)

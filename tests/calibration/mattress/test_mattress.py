@@ -75,6 +75,7 @@ def test_a_recording_that_would_mislead_is_refused(axes, spoil, rate_hz, message
         ("Time (s),Acceleration x (m/s^2),Acceleration y (m/s^2),Acceleration z (m/s^2)", 1, {}),
         ("t,X [m/s²],Y [m/s²],Z [m/s²]", 1, {}),
         ("timestamp,accel_x_mg,accel_y_mg,accel_z_mg", 1000 / 9.80665, {}),
+        ("time,x,y,z\ns,g,g,g", 1 / 9.80665, {}),
         ("ax,ay,az", 1, {"unit": "m/s2", "rate_hz": 400}),
         ("time,ch0,ch1,ch2", 1, {"unit": "m/s2", "columns": ["ch0", "ch1", "ch2"]}),
     ],
@@ -99,6 +100,13 @@ def test_loggers_layouts_read_alike(tmp_path, axes, header, scale, options):
 def test_an_ambiguous_log_is_refused(tmp_path, axes, layout, message):
     with pytest.raises(RecordingError, match=message):
         read_acceleration(rig.write_log(tmp_path / "log.csv", axes[:, :500], **layout))
+
+
+@pytest.mark.parametrize("kept", ["xy", "z"])
+def test_a_log_that_misses_part_of_the_upward_motion_is_refused(tmp_path, axes, kept):
+    path = rig.write_log(tmp_path / "log.csv", axes[:, :500])
+    with pytest.raises(RecordingError, match="Record all three axes"):
+        read_acceleration(path, list(kept))
 
 
 def test_lost_samples_are_refused(tmp_path, axes):
