@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from models.arrays import Floats
@@ -72,24 +72,47 @@ def auc_interval(
     `clusters` names each score's cluster; without it each score stands alone.
     """
     area = auc(scores, labels)
-    values, positive = np.asarray(scores, float), np.asarray(labels, bool)
-    groups = np.arange(len(values)) if clusters is None else np.asarray(clusters)
-    known = ~np.isnan(values)
-    values, positive = values[known], positive[known]
-    groups = np.unique(groups[known], return_inverse=True)[1]
-    # The scarcer class sets how well the variance is known.
-    count = min(len(np.unique(groups[positive])), len(np.unique(groups[~positive])))
+    values = np.asarray(scores, float)
+    influences, count = _influences(values, labels, clusters, ~np.isnan(values))
     if count < 2:
         return Estimate(area)
     if area in (0.0, 1.0):
         return Estimate(area, area, area).widened(proportion(round(area * count), count))
-    high, low = values[positive], values[~positive]
+    reach = _half_width(influences, count) / (area * (1 - area))
+    ends = special.expit(special.logit(area) + np.array([-reach, reach]))
+    return Estimate(area, float(ends[0]), float(ends[1]))
+
+
+def auc_gain(
+    scores: ArrayLike, baseline: ArrayLike, labels: ArrayLike, clusters: ArrayLike | None = None
+) -> Estimate:
+    """How much higher the AUC of `scores` is, on the cases that both scored. DeLong's again."""
+    pair = np.array([scores, baseline], float)
+    known = ~np.isnan(pair).any(axis=0)
+    pair[:, ~known] = np.nan
+    gain = auc(pair[0], labels) - auc(pair[1], labels)
+    (ours, count), (theirs, _) = (_influences(each, labels, clusters, known) for each in pair)
+    if count < 2:
+        return Estimate(gain)
+    reach = _half_width(ours - theirs, count)
+    return Estimate(gain, gain - reach, gain + reach)
+
+
+def _influences(
+    scores: Floats, labels: ArrayLike, clusters: ArrayLike | None, known: NDArray[np.bool_]
+) -> tuple[Floats, int]:
+    """Each cluster's pull on the AUC, and how many clusters the scarcer class has."""
+    values, positive = scores[known], np.asarray(labels, bool)[known]
+    groups = np.arange(len(scores)) if clusters is None else np.asarray(clusters)
+    groups = np.unique(groups[known], return_inverse=True)[1]
+    count = min(len(np.unique(groups[positive])), len(np.unique(groups[~positive])))
+    if not count:
+        return np.empty(0), 0
+    area, high, low = auc(values, positive), values[positive], values[~positive]
     influence = np.empty(len(values))
     influence[positive] = (_share_below(high, low) - area) / len(high)
     influence[~positive] = (1 - _share_below(low, high) - area) / len(low)
-    reach = _half_width(np.bincount(groups, influence).astype(float), count) / (area * (1 - area))
-    ends = special.expit(special.logit(area) + np.array([-reach, reach]))
-    return Estimate(area, float(ends[0]), float(ends[1]))
+    return np.bincount(groups, influence).astype(float), count
 
 
 def proportion(hits: int, total: int) -> Estimate:

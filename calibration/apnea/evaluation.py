@@ -1,8 +1,8 @@
 """Runs both protocols on a cohort, and writes the apnea section of the report."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +16,8 @@ from calibration.pages import Section
 from calibration.scoring import Stream
 from edge.forecast.apnea.settings import LearningSettings
 from models.errors import ModelError
+
+VARIANTS = tuple(tables.TITLES)
 
 
 @dataclass(frozen=True)
@@ -31,17 +33,7 @@ def evaluate(infants: Sequence[Infant], options: EvaluationOptions | None = None
         raise ModelError(
             "the apnea forecast is scored on infants that it was not trained on; give at least 2"
         )
-    outcomes = map_parallel(
-        partial(_hold_out, infants, options), range(len(infants)), "Apnea, held out"
-    )
-    held_out = {i: each for i, each in enumerate(outcomes) if not isinstance(each, ModelError)}
-    if not held_out:
-        raise ModelError(f"with any one infant held out, {outcomes[0]}")
-    scored = [infants[index] for index in held_out]
-    verdicts = {
-        name: fair.judge(scored, [streams[name] for streams in held_out.values()])
-        for name in next(iter(held_out.values()))
-    }
+    verdicts, scored, unscored = held_out(infants, options)
     if math.isnan(verdicts["fixed"].frame_auc.value):
         raise ModelError(
             "the apnea forecast cannot be scored: it needs events in the held-out infant and in "
@@ -49,24 +41,52 @@ def evaluate(infants: Sequence[Infant], options: EvaluationOptions | None = None
         )
     section = Section("apnea", "Apnea forecast")
     tables.add_fair(section, verdicts, scored)
-    for infant, outcome in zip(infants, outcomes, strict=True):
-        if isinstance(outcome, ModelError):
-            section.text(f"{infant.name} was not scored: without it, {outcome}.")
+    for sentence in unscored:
+        section.text(sentence)
     tables.add_paper(section, within_infants(infants, options), infants, options.training.ensemble)
     return section
 
 
+def held_out(
+    infants: Sequence[Infant], options: EvaluationOptions, variants: Collection[str] = VARIANTS
+) -> tuple[dict[str, fair.Verdict], list[Infant], list[str]]:
+    """The fair protocol: a verdict for each variant, the infants scored, and why others weren't."""
+    work = partial(_hold_out, infants, options, variants)
+    outcomes = map_parallel(work, range(len(infants)), "Apnea, held out")
+    scored, streams, unscored = [], [], []
+    for infant, outcome in zip(infants, outcomes, strict=True):
+        if isinstance(outcome, ModelError):
+            unscored.append(f"{infant.name} was not scored: without it, {outcome}.")
+        else:
+            scored.append(infant)
+            streams.append(outcome)
+    if not scored:
+        raise ModelError(f"with any one infant held out, {outcomes[0]}")
+    verdicts = {name: fair.judge(scored, [each[name] for each in streams]) for name in streams[0]}
+    return verdicts, scored, unscored
+
+
 def _hold_out(
-    infants: Sequence[Infant], options: EvaluationOptions, index: int
+    infants: Sequence[Infant], options: EvaluationOptions, variants: Collection[str], index: int
 ) -> dict[str, Stream] | ModelError:
+    others, training = [*infants[:index], *infants[index + 1 :]], options.training
+    fixed = replace(options.learning, enabled=False)
     try:
-        model = fit([*infants[:index], *infants[index + 1 :]], options.training)
+        model = fit(others, training)
+        runs = {
+            "fixed": (model, fixed),
+            "retrained": (model, replace(options.learning, enabled=True)),
+            "without_movement": (fair.without_movement(model), fixed),
+        }
+        if training.ensemble.levels and "without_levels" in variants:
+            plain = replace(training, ensemble=replace(training.ensemble, levels=False))
+            runs["without_levels"] = fit(others, plain), fixed
     except ModelError as error:
         return error
     return {
-        "fixed": fair.run(model, infants[index]),
-        "retrained": fair.run(model, infants[index], options.learning),
-        "without_movement": fair.run(fair.without_movement(model), infants[index]),
+        name: fair.run(chosen, infants[index], learning)
+        for name, (chosen, learning) in runs.items()
+        if name in variants
     }
 
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calibration.apnea.frames import InfantFrames, frames_of
 from calibration.cohort import Infant
-from calibration.intervals import Estimate, auc_interval
+from calibration.intervals import Estimate, auc_gain, auc_interval
 from calibration.scoring import (
     MIN_INFANT_CLUSTERS,
     FairScore,
@@ -31,8 +32,21 @@ FIXED = LearningSettings(enabled=False)
 
 @dataclass(frozen=True)
 class Verdict:
-    frame_auc: Estimate  # of the mean risk in a frame, with the frames of all infants pooled
+    """Frames are pooled over infants. An interval is the wider of those by frame and by infant."""
+
     score: FairScore
+    risks: Floats  # the mean in each frame
+    pre: NDArray[np.bool_]
+    infants: NDArray[np.intp] | None  # of each frame; None if too few have events
+
+    @property
+    def frame_auc(self) -> Estimate:
+        by_frame = auc_interval(self.risks, self.pre)
+        return by_frame.widened(auc_interval(self.risks, self.pre, self.infants))
+
+    def gain_over(self, other: "Verdict") -> Estimate:
+        by_frame = auc_gain(self.risks, other.risks, self.pre)
+        return by_frame.widened(auc_gain(self.risks, other.risks, self.pre, self.infants))
 
 
 def run(model: ApneaModel, infant: Infant, learning: LearningSettings = FIXED) -> Stream:
@@ -53,12 +67,10 @@ def judge(infants: Sequence[Infant], streams: Sequence[Stream]) -> Verdict:
     cohort = [frames_of(infant) for infant in infants]
     risks = np.concatenate([_frame_risks(*pair) for pair in zip(cohort, streams, strict=True)])
     pre = np.concatenate([frames.pre for frames in cohort])
-    area = auc_interval(risks, pre)
-    if sum(frames.events > 0 for frames in cohort) >= MIN_INFANT_CLUSTERS:
-        infant = np.repeat(np.arange(len(cohort)), [len(frames.pre) for frames in cohort])
-        area = area.widened(auc_interval(risks, pre, infant))
-    spans_s = [event_spans(infant.events, Kind.ABH) for infant in infants]
-    return Verdict(area, score_streams(streams, spans_s))
+    owners = np.repeat(np.arange(len(cohort)), [len(frames.pre) for frames in cohort])
+    enough = sum(frames.events > 0 for frames in cohort) >= MIN_INFANT_CLUSTERS
+    score = score_streams(streams, [event_spans(infant.events, Kind.ABH) for infant in infants])
+    return Verdict(score, risks, pre, owners if enough else None)
 
 
 def _frame_risks(frames: InfantFrames, said: Stream) -> Floats:

@@ -24,6 +24,7 @@ TITLES = {
     "fixed": "Donor's model",
     "retrained": "With retraining",
     "without_movement": "Donor's model, no movement",
+    "without_levels": "Donor's model, the paper's inputs alone",
 }
 NO_BRADYCARDIA = "no bradycardia"
 SEVERITIES = ("severe", "moderate", "mild", NO_BRADYCARDIA)
@@ -56,11 +57,37 @@ def add_fair(section: Section, verdicts: Mapping[str, Verdict], infants: Sequenc
     )
     rows = [[*v.score.row(TITLES[name]), v.frame_auc.text()] for name, v in verdicts.items()]
     section.table([*TABLE_HEADER, "AUC by frame"], rows)
+    _add_gains(section, verdicts)
     scores = {TITLES[name]: verdict.score for name, verdict in verdicts.items()}
     section.figure(fair_figure(scores), "Apnea: what warnings catch, and how early")
     grades = [_grades(*pair) for pair in zip(infants, retrained.score.onsets_s, strict=True)]
     section.metrics["fair"]["retrained"]["by_severity"] = _add_severity(
         section, np.concatenate(grades), np.isfinite(retrained.score.leads_s), "with retraining"
+    )
+
+
+def gains(verdicts: Mapping[str, Verdict]) -> dict[str, Estimate]:
+    """What each part adds to the AUC by frame, where both sides of it were run."""
+    pairs = {
+        "retraining": ("retrained", "fixed"),
+        "movement": ("fixed", "without_movement"),
+        "levels": ("fixed", "without_levels"),
+    }
+    return {
+        part: verdicts[having].gain_over(verdicts[lacking])
+        for part, (having, lacking) in pairs.items()
+        if having in verdicts and lacking in verdicts
+    }
+
+
+def _add_gains(section: Section, verdicts: Mapping[str, Verdict]) -> None:
+    added = gains(verdicts)
+    for part, gain in added.items():
+        section.metrics |= gain.metrics(f"{part}_gain")
+    section.table(
+        ["Part", "Change in AUC by frame"],
+        [[part.capitalize(), gain.text("+.3f")] for part, gain in added.items()],
+        "What each part adds. Levels are the three inputs that the paper lacks",
     )
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from calibration.intervals import Estimate, auc, auc_interval, proportion, rate, ratio
+from calibration.intervals import Estimate, auc, auc_gain, auc_interval, proportion, rate, ratio
 
 
 def test_auc_matches_scikit_learn_with_ties_and_leaves_out_unknowns():
@@ -43,3 +43,14 @@ def test_intervals_match_scipy():
     found = ratio(values, np.ones(4))
     expected = stats.ttest_1samp(values, 0).confidence_interval()
     assert (found.low, found.high) == pytest.approx(expected)
+
+
+def test_the_interval_of_a_gain_has_the_spread_that_repeating_the_study_shows():
+    rng, labels = np.random.default_rng(0), np.arange(200) < 40
+    gains = []
+    for _ in range(300):
+        shared = rng.normal(size=200) + labels
+        gains.append(auc_gain(shared, shared + rng.normal(size=200), labels))
+    values = np.array([gain.value for gain in gains])
+    assert 0.04 < values.mean() < 0.1
+    assert 0.91 < np.mean([gain.covers(values.mean()) for gain in gains]) < 0.98
