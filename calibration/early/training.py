@@ -1,0 +1,154 @@
+"""Fits the bundle's early detector on a cohort.
+
+Departures from Montazeri 2021:
+- Its event windows begin at the onset, so the box would know 7 s later. These end as the rate falls
+  under the limit.
+- Half of the other windows end in a slowing that came to nothing, which is what must be told apart.
+- The threshold holds false detections to a rate. Its best sensitivity x specificity leaves 3.5% of
+  all windows positive.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from calibration.cohort import Infant, map_parallel
+from calibration.early.records import Record, near
+from calibration.intervals import auc
+from edge.forecast.early.detector import SLOWING, score_rows
+from edge.forecast.early.windows import Rows
+from models.arrays import Floats
+from models.early import learning
+from models.early.chsmm import Chsmm
+from models.early.model import AMPLITUDE_SHIFTS_S, LONGEST_REST, STATES, WINDOW_S, EarlyModel
+from models.errors import ModelError
+
+# Lines drawn between beats are smoother than the beats; without a floor, states would fit that.
+LEAST_VARIANCES = (0.04**2, 0.4**2, 0.4**2)
+RECIPE = learning.Recipe(LONGEST_REST, least_variance=LEAST_VARIANCES, rounds=12)
+MIN_WINDOWS = 10
+MOST_WINDOWS = 160  # for each model; the paper has 30
+FALSE_DETECTIONS_PER_H = 0.5
+# The threshold is set on this many hours at most, shared among the infants.
+THRESHOLD_HOURS = 60
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What the paper chooses once, and keeps for every fold."""
+
+    amplitude_shift_s: float
+    onset_states: int
+    other_states: int
+
+    @staticmethod
+    def of(model: EarlyModel) -> "Structure":
+        return Structure(model.amplitude_shift_s, model.onset.states, model.other.states)
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Windows of both kinds: (AMPLITUDE_SHIFTS_S, window, time, channel)."""
+
+    onset: Floats
+    other: Floats
+
+    @staticmethod
+    def pool(parts: Sequence["Examples"]) -> "Examples":
+        onset, other = (
+            np.concatenate([getattr(each, kind) for each in parts], axis=1)
+            for kind in ("onset", "other")
+        )
+        if min(onset.shape[1], other.shape[1]) < MIN_WINDOWS:
+            raise ModelError(
+                f"the early detector needs {MIN_WINDOWS} bradycardias with a readable ECG before "
+                f"them and {MIN_WINDOWS} stretches without one, but there are {onset.shape[1]} and "
+                f"{other.shape[1]}; give more or longer records with ECG"
+            )
+        return Examples(*(each[:, _spread(each.shape[1], MOST_WINDOWS)] for each in (onset, other)))
+
+    def at(self, shift_s: float) -> tuple[Floats, Floats]:
+        index = AMPLITUDE_SHIFTS_S.index(shift_s)
+        return self.onset[index], self.other[index]
+
+
+def _spread(count: int, most: int) -> Rows:
+    """At most `most` positions, spread evenly over `count`."""
+    return np.linspace(0, count - 1, min(count, most)).astype(np.intp)
+
+
+def examples_of(infant: Infant) -> Examples:
+    record = Record.of(infant)
+    onsets = record.onset_rows()
+    others = [record.other_rows(), record.other_rows(SLOWING)]
+    chosen = (
+        onsets[_spread(len(onsets), MOST_WINDOWS)],
+        record.readable(
+            np.hstack([rows[_spread(len(rows), MOST_WINDOWS // 2)] for rows in others])
+        ),
+    )
+    return Examples(
+        *(np.stack([record.course.windows(rows, s) for s in AMPLITUDE_SHIFTS_S]) for rows in chosen)
+    )
+
+
+def choose_shift(examples: Examples) -> float:
+    """The shift at which R amplitude best parts the classes, in two-state models with RR."""
+    recipe = replace(RECIPE, least_variance=LEAST_VARIANCES[:2])
+
+    def merit(shift_s: float) -> float:
+        onset, other = (windows[..., :2] for windows in examples.at(shift_s))
+        both = np.concatenate([onset, other])
+        first, second = (learning.fit(w, 2, recipe).log_likelihoods(both) for w in (onset, other))
+        return auc((first - second)[:, 1], np.arange(len(both)) < len(onset))
+
+    return max(AMPLITUDE_SHIFTS_S, key=merit)
+
+
+def _fit_one(job: tuple[Floats, Sequence[int]]) -> Chsmm:
+    return learning.fit_best(*job, RECIPE)
+
+
+def fit_models(examples: Examples, structure: Structure | None = None) -> EarlyModel:
+    """Both models, with a threshold of 0."""
+    choices: list[Sequence[int]] = [STATES, STATES]
+    if structure:
+        choices = [[structure.onset_states], [structure.other_states]]
+    shift_s = structure.amplitude_shift_s if structure else choose_shift(examples)
+    onset, other = map_parallel(_fit_one, zip(examples.at(shift_s), choices, strict=True))
+    return EarlyModel(onset, other, shift_s, 0.0)
+
+
+def false_peaks(model: EarlyModel, most_h: float, infant: Infant) -> tuple[Floats, float]:
+    """The top score of each slowing that came to nothing, and the hours that were searched."""
+    record = Record.of(infant)
+    hour = (record.beat_s // 3600).astype(np.intp)
+    hours = np.unique(hour)
+    searched = np.isin(hour, hours[_spread(len(hours), math.ceil(most_h))])
+    rows = np.flatnonzero(searched & (record.course.slowing >= SLOWING))
+    rows = rows[~near(record.beat_s[rows], record.spans_s, WINDOW_S)]
+    starts = np.flatnonzero(np.diff(record.beat_s[rows], prepend=-np.inf) >= WINDOW_S)
+    peaks = np.fmax.reduceat(score_rows(model, record.course, rows), starts)
+    return peaks[np.isfinite(peaks)], np.nansum(record.course.beats["interval_s"][searched]) / 3600
+
+
+def with_threshold(
+    model: EarlyModel, infants: Sequence[Infant], false_per_h: float = FALSE_DETECTIONS_PER_H
+) -> EarlyModel:
+    found = map_parallel(partial(false_peaks, model, THRESHOLD_HOURS / len(infants)), infants)
+    peaks = np.sort(np.hstack([each for each, _ in found]))[::-1]
+    allowed = int(false_per_h * sum(hours for _, hours in found))
+    # However quiet the cohort, a window must be likelier under the onset's model than the other.
+    highest_refused = max(peaks[allowed : allowed + 1], default=0.0)
+    return replace(model, threshold=float(np.nextafter(max(highest_refused, 0.0), np.inf)))
+
+
+def fit(infants: Sequence[Infant], false_per_h: float = FALSE_DETECTIONS_PER_H) -> EarlyModel:
+    """`false_per_h` is how many detections an hour may lead to no bradycardia in these infants."""
+    if not infants:
+        raise ModelError("the early detector has no infants to learn from; give records with ECG")
+    examples = Examples.pool(map_parallel(examples_of, infants, "Early detection"))
+    return with_threshold(fit_models(examples), infants, false_per_h)
