@@ -17,7 +17,7 @@ from edge.signals.movement import MovementStage
 from edge.signals.types import TICK_HZ, MovementSource, Waves
 from hal.blocks import Channel, Recording, Samples
 from hal.virtual.infant import Truth
-from models.artifact import EXCERPT_S, FEATURES, ArtifactModel
+from models.artifact import EXCERPT_S, FEATURES, ArtifactModel, features
 
 STRETCH_S = 3 * 3600
 BLOCK_MS = 600_000
@@ -51,7 +51,7 @@ def labelled_excerpts(recording: Recording, truth: Truth | None, stretch_s: int)
     for block in recording.blocks(BLOCK_MS):
         waves = intake.push(block.between(0, stretch_s * 1000))
         if waves is not None:
-            by_second.append(cutter.push(waves.resp).rows)
+            by_second.append(features(cutter.push(waves.resp).waves))
             by_tick.append(labeller.push(waves))
         if block.end_ms >= stretch_s * 1000:
             break

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from edge.signals.breathing.windows import Trailing, held, known_median, usable
 from edge.signals.types import RESP_HZ, TICK_HZ, Trace
 from hal.blocks import Samples
-from models.artifact import EXCERPT_HZ, EXCERPT_S, features
+from models.artifact import EXCERPT_HZ, EXCERPT_S
 
 POINTS_PER_TICK = EXCERPT_HZ // TICK_HZ
 USUAL_SPREAD_S = 300
@@ -20,10 +20,11 @@ HEIGHT_PER_SPREAD = 2 * np.sqrt(2)
 
 @dataclass(frozen=True)
 class Excerpts:
-    """What the classifier needs for a run of ticks. Unknown values are NaN."""
+    """What the classifier and the noise check need for a run of ticks. Unknown values are NaN."""
 
     end_ticks: NDArray[np.intp]  # the last tick of each excerpt, counted from the run's first
-    rows: Samples  # each excerpt's features
+    waves: Samples  # a row for each excerpt, in usual spreads from the usual level
+    spread: Samples  # the usual one, for each excerpt
     swing: Samples  # by tick: the range of the last second, in usual heights
 
 
@@ -44,9 +45,9 @@ class ExcerptCutter:
         spread = known_median(self._spreads.push(excerpts.std(axis=1)))
         spread[spread == 0] = np.nan
         level = known_median(self._levels.push(excerpts.mean(axis=1)))
-        rows = features((excerpts - level[:, None]) / spread[:, None])
+        waves = (excerpts - level[:, None]) / spread[:, None]
 
         usual = held(self._usual_spread, spread, end_ticks, len(by_tick))
         self._usual_spread = usual[-1]
         swing = np.ptp(by_tick[:, -SWING_TICKS * POINTS_PER_TICK :], axis=1)
-        return Excerpts(end_ticks, rows, swing / (HEIGHT_PER_SPREAD * usual))
+        return Excerpts(end_ticks, waves, spread, swing / (HEIGHT_PER_SPREAD * usual))

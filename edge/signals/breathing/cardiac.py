@@ -8,6 +8,7 @@ Departures from Lee, whose filters run both ways over a whole record:
 - A ripple changes shape when the heart slows, faster than any notch can follow. So a beat of
   unusual length is left as it is, and each sample also gets a `gain`: how far the wave stands
   above the same phase of the beat before. Ripple of any shape gains nothing, and a breath does.
+- The ripple grows as the heart slows, so nothing gains during beats much longer than usual.
 - A sample waits for the beat that closes its cycle, but never for longer than WAIT_S.
 """
 
@@ -23,6 +24,7 @@ from hal.blocks import Samples
 PER_TICK = RESP_HZ // TICK_HZ
 POINTS_PER_BEAT = 30
 MEMORY_BEATS = 30
+LASTING_BEATS = 300
 WAIT_S = 2.0
 LONGEST_BEAT_S = 2.0
 SIMILAR_RATIO = 1.25  # beats whose lengths differ by more are not compared
@@ -48,6 +50,8 @@ class CardiacFilter:
         self._last_beats = np.full(2, -np.inf)  # as positions in samples
         self._template = np.zeros((1, POINTS_PER_BEAT + 1))
         self._usual_length = np.array([0.4 * RESP_HZ])
+        # A running mean beside its total weight, so that it holds from the first beats.
+        self._lasting_length = np.array([[0.4 * RESP_HZ, 1]]) / LASTING_BEATS
 
     def push(self, samples: Samples, heart: Heart) -> Released:
         origin = self._received - HISTORY
@@ -85,7 +89,9 @@ class CardiacFilter:
         self, cycles: "_Cycles", beats: Table, index: NDArray[np.int64], cycle: NDArray[np.intp]
     ) -> tuple[Samples, Samples]:
         """The ripple and the gain at each sample `index`, which lies in the given `cycle`."""
-        templates = self._learn(cycles, np.isfinite(beats["interval_s"]))
+        unbroken = np.isfinite(beats["interval_s"])
+        templates = self._learn(cycles, unbroken)
+        comparable = cycles.comparable & ~self._slowed(cycles, unbroken)
         phase = np.clip((index - cycles.starts[cycle]) / cycles.lengths[cycle], 0, 1)
         point = np.minimum((phase * POINTS_PER_BEAT).astype(np.intp), POINTS_PER_BEAT - 1)
         left, right = templates[cycle, point], templates[cycle, point + 1]
@@ -93,19 +99,28 @@ class CardiacFilter:
 
         earlier = cycles.starts[cycle] - (1 - phase) * cycles.earlier_lengths[cycle]
         gain = cycles.at(index) - cycles.at(earlier)
-        return ripple, np.where(cycles.comparable[cycle] & np.isfinite(gain), gain, 0.0)
+        return ripple, np.where(comparable[cycle] & np.isfinite(gain), gain, 0.0)
 
     def _learn(self, cycles: "_Cycles", unbroken: NDArray[np.bool_]) -> Samples:
         """The ripple expected in each cycle, from the cycles before it."""
         shapes = cycles.at(cycles.starts[:, None] + cycles.lengths[:, None] * _PHASES)
         shapes -= shapes[:, :1] + (shapes[:, -1:] - shapes[:, :1]) * _PHASES
         taught = cycles.whole & unbroken & np.isfinite(shapes).all(axis=1)
-        templates = _running_mean(self._template, shapes[taught])
-        usual_lengths = _running_mean(self._usual_length, cycles.lengths[taught])
+        templates = _running_mean(self._template, shapes[taught], MEMORY_BEATS)
+        usual_lengths = _running_mean(self._usual_length, cycles.lengths[taught], MEMORY_BEATS)
         self._template, self._usual_length = templates[-1:].copy(), usual_lengths[-1:].copy()
         before = np.cumsum(taught) - taught
         fits = cycles.whole & _similar(cycles.lengths, usual_lengths[before])
         return templates[before] * fits[:, None]
+
+    def _slowed(self, cycles: "_Cycles", unbroken: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        taught = cycles.whole & unbroken
+        items = np.ones((np.count_nonzero(taught), 2))
+        items[:, 0] = cycles.lengths[taught]
+        means = _running_mean(self._lasting_length, items, LASTING_BEATS)
+        self._lasting_length = means[-1:].copy()
+        length, weight = means[np.cumsum(taught) - taught].T
+        return cycles.lengths * weight > SIMILAR_RATIO * length
 
 
 class _Cycles:
@@ -130,10 +145,10 @@ def _similar(lengths: Samples, others: Samples) -> NDArray[np.bool_]:
     return (lengths < SIMILAR_RATIO * others) & (others < SIMILAR_RATIO * lengths)
 
 
-def _running_mean(start: Samples, items: Samples) -> Samples:
+def _running_mean(start: Samples, items: Samples, memory: int) -> Samples:
     """`start`, then the exponential mean after each item."""
     if not len(items):
         return start
-    keep = 1 - 1 / MEMORY_BEATS
+    keep = 1 - 1 / memory
     means, _ = lfilter([1 - keep], [1, -keep], items, axis=0, zi=keep * start)
     return np.concatenate([start, means])

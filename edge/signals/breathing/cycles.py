@@ -1,11 +1,10 @@
 """Finds breaths in the smoothed wave, after Navarro et al. 2015, section 2.2.3.
 
-A peak is a breath if the wave rises to it and falls from it by a share of the interquartile range.
+A peak counts if the wave rises to it and falls from it by a share of the interquartile range.
 
 Departures from the paper:
 - The rise and the fall must each come within LONGEST_PHASE_S, so that drift is no breath.
-- A shallow breath must also stand above the last heartbeat (see cardiac.py). With no ECG to show
-  that, it must be larger instead.
+- A shallow swing must also be told from the heartbeat (see sieve.py).
 """
 
 import math
@@ -15,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.signals.breathing.sieve import LEAST_GAIN, WAIT, Sieve, Swing, is_deep, stands_out
 from edge.signals.breathing.size import (
     HEIGHT_PER_IQR,
     BreathSize,
@@ -28,10 +28,6 @@ from hal.blocks import Samples
 LONGEST_PHASE_S = 2.0
 FIRST_SIZE_S = 4
 RHYTHM_S = 6
-# Rises, in interquartile ranges, that the heart's ripple is taken not to reach.
-ABOVE_RIPPLE = 1.0
-ABOVE_RIPPLE_WITHOUT_ECG = 0.7
-LEAST_GAIN = 0.4  # as a share of the rise
 LEAST_FALL = 0.3  # as a share of the rise
 # After how long a silence a faint rhythm is taken for breathing at a lower gain.
 RESIZE_AFTER_S = 8
@@ -71,6 +67,7 @@ class CycleTracker:
         self._cycles: list[Cycle] = []
         self._silent_from = 0
         self._search = _Search()
+        self._sieve = Sieve()
 
     def push(self, wave: Samples, gain: Samples, disturbed: NDArray[np.bool_]) -> Tracked:
         """Breaths are still found where the wave is `disturbed`, but teach nothing of size."""
@@ -85,9 +82,10 @@ class CycleTracker:
     ) -> tuple[float, float, float]:
         self._position = position = self._position + 1
         if math.isnan(value):
-            self._recent.clear()
-            self._gains.clear()
-            self._search = _Search()
+            if self._recent:
+                self._recent.clear()
+                self._gains.clear()
+                self._search, self._sieve = _Search(), Sieve()
             self._silent_from = position + 1
             return math.nan, math.nan, math.nan
         self._recent.append(value)
@@ -98,8 +96,10 @@ class CycleTracker:
         self._follow(self._size, position, value, gain, floor, learn=not disturbed)
         if position % RESP_HZ == 0 and position - self._silent_from >= RESIZE_AFTER_S * RESP_HZ:
             self._look_for_lower_gain(self._size)
-        peak_at = self._search.peak_at
-        return self._silent_from, position if peak_at is None else peak_at, self._size.iqr
+        search, silent_to = self._search, min(position, self._sieve.waiting_from)
+        if search.peak_at is not None and search.may_be_breath(self._size.height):
+            silent_to = min(search.peak_at, silent_to)
+        return self._silent_from, silent_to, self._size.iqr
 
     def _follow(
         self, size: BreathSize, position: int, value: float, gain: float, floor: float, learn: bool
@@ -108,20 +108,28 @@ class CycleTracker:
         threshold = self._threshold_iqr * size.iqr
         if search.peak_at is None:
             search.descend(position, value, gain, floor, threshold)
-            if value - search.low >= threshold and search.clears_ripple(value, size.iqr):
+            if value - search.low >= threshold:
                 search.peak_at, search.peak = position, value
         elif value > search.peak:
-            search.peak_at, search.peak = position, value
+            search.peak_at, search.peak, search.low = position, value, max(search.low, floor)
             search.note_gain(gain)
         elif search.peak - value >= max(threshold, LEAST_FALL * (search.peak - search.low)):
-            if search.clears_ripple(search.peak, size.iqr):
-                self._cycles.append(Cycle(search.trough_at, search.peak_at, self._position))
-                self._silent_from = search.peak_at
-                if learn:
-                    size.learn(self._between(search.trough_at, search.peak_at))
+            iqr = interquartile_range(self._between(search.trough_at, search.peak_at))
+            rise = search.peak - search.low
+            swing = Swing(search.trough_at, search.peak_at, rise, iqr, search.gain)
+            self._keep(self._sieve.offer(swing, size.height), size, learn)
             self._search = _Search()
         elif position - search.peak_at > _LONGEST_PHASE:
             self._search = _Search()
+        if position - self._sieve.waiting_from >= WAIT:
+            self._keep(self._sieve.overdue(), size, learn)
+
+    def _keep(self, breaths: list[Swing], size: BreathSize, learn: bool) -> None:
+        for breath in breaths:
+            self._cycles.append(Cycle(breath.trough, breath.peak, self._position))
+            self._silent_from = breath.peak
+            if learn:
+                size.learn(breath.iqr, breath.rise)
 
     def _between(self, first: int, last: int) -> list[float]:
         values = list(self._recent)
@@ -141,7 +149,7 @@ class CycleTracker:
         else:
             waited = iqr >= RESIZE_SHARE * size.iqr or silent_s >= RESIZE_FAINT_AFTER_S
             due = waited and gain >= LEAST_GAIN * HEIGHT_PER_IQR * iqr
-        if due and iqr < size.iqr and is_rhythmic(np.array(self._recent)):
+        if due and iqr < size.iqr and is_rhythmic(np.array(self._recent), RESP_HZ):
             self._start_again(iqr)
 
     def _start_again(self, iqr: float) -> None:
@@ -149,7 +157,7 @@ class CycleTracker:
         if iqr <= 0:
             return
         self._size = BreathSize(iqr)
-        self._search = _Search()
+        self._search, self._sieve = _Search(), Sieve()
         first = self._position + 1 - len(self._recent)
         for offset, (value, gain) in enumerate(zip(self._recent, self._gains, strict=True)):
             self._follow(self._size, first + offset, value, gain, -math.inf, learn=True)
@@ -178,8 +186,6 @@ class _Search:
         if gain > self.gain or math.isnan(self.gain):
             self.gain = gain
 
-    def clears_ripple(self, value: float, iqr: float) -> bool:
-        rise = value - self.low
-        if math.isnan(self.gain):
-            return rise >= ABOVE_RIPPLE_WITHOUT_ECG * iqr
-        return rise >= ABOVE_RIPPLE * iqr or self.gain >= LEAST_GAIN * rise
+    def may_be_breath(self, height: float) -> bool:
+        rise = self.peak - self.low
+        return is_deep(rise, self.gain, height) or stands_out(rise, self.gain)

@@ -1,7 +1,7 @@
 """The two filters of Navarro et al. 2015, sections 2.2.2 and 3.2, made causal.
 
 Departures from the paper:
-- The band is 0.1 to 8 Hz, not 0.5 to 20 Hz, and its lower edge is of first order. The paper's
+- The band is 0.02 to 8 Hz, not 0.5 to 20 Hz, and its lower edge is of first order. The paper's
   high-pass removes breathing slower than 30 a minute, and rings in a pause.
 - The main frequency is the median of recent Burg estimates, and the Savitzky-Golay frame is
   bounded, so that a pause cannot widen it until it smooths away the breaths that follow.
@@ -19,7 +19,7 @@ from edge.signals.filters import StreamFilter
 from edge.signals.types import RESP_HZ
 from hal.blocks import Samples
 
-BAND_HZ = (0.1, 8.0)
+BAND_HZ = (0.02, 8.0)
 BURG_ORDER = 30
 BURG_HZ = 10
 BURG_SPAN_S = 15

@@ -1,8 +1,8 @@
 """Joins the breathing filters and detectors, and puts their answers on the grid of ticks.
 
 Navarro et al. 2015 reject every excerpt that the classifier flags. An excerpt that holds an apnea
-is unusual too, and rejecting it would hide the apnea. So a flagged wave is rejected, as NOISY, only
-while it also swings further than breathing does.
+is unusual too, and no alarm may depend on fitted weights. So the classifier marks `artifact` and
+withholds the phases of a breath, and no more. Quality, peaks and silence owe nothing to it.
 """
 
 import math
@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.ring import Ring
-from edge.signals.breathing.artifact import SWING_TICKS, ExcerptCutter
+from edge.signals.breathing.artifact import ExcerptCutter, Excerpts
 from edge.signals.breathing.cardiac import PER_TICK, CardiacFilter
 from edge.signals.breathing.cycles import Cycle, CycleTracker
+from edge.signals.breathing.noise import NoiseCheck
 from edge.signals.breathing.periodic import PeriodicIndex
 from edge.signals.breathing.smoothing import DELAY, Smoother
 from edge.signals.breathing.windows import held, usable
@@ -28,15 +29,12 @@ from edge.signals.types import (
     Heart,
     Quality,
     Table,
-    Trace,
     Waves,
 )
-from models.artifact import ArtifactModel
+from models.artifact import ArtifactModel, features
 
-# Swings of the last second, in usual heights of the wave.
+# A wave that swung less in the last second, in usual heights, is no longer disturbed.
 STILL_SWING = 0.5
-VIOLENT_SWING = 1.6
-NOISY_HOLD_TICKS = TICK_HZ
 # No sample is searched, and no breath found, this long after it came.
 MEMORY_TICKS = 20 * TICK_HZ
 
@@ -64,7 +62,7 @@ class BreathStage:
         self._tracker = CycleTracker(settings.threshold_iqr)
         self._periodic = PeriodicIndex()
         self._flagged = 0.0
-        self._calm = RunLength()
+        self._noise = NoiseCheck()
         self._readable = RunLength()
         self._readable_from = Ring(MEMORY_TICKS, np.int64)
         self._searched = 0
@@ -74,19 +72,18 @@ class BreathStage:
     def push(self, waves: Waves, heart: Heart) -> Breathing:
         present = waves.resp.quality == Quality.GOOD
         ticks = waves.first_tick + np.arange(waves.ticks)
-        artifact, violent = self._classify(waves.resp)
-        calm_ticks = self._calm.push(~violent)
-        noisy = (calm_ticks <= NOISY_HOLD_TICKS) & (calm_ticks <= ticks)
-        quality = np.where(present & noisy, Quality.NOISY, waves.resp.quality).astype(np.uint8)
-        # A swing stays in view for SWING_TICKS after the wave has settled.
-        settled_ticks = np.minimum(self._readable.push(present), calm_ticks + SWING_TICKS)
-        readable_from = (ticks + 1 - settled_ticks) * PER_TICK
+        excerpts = self._cutter.push(waves.resp)
+        samples = usable(waves.resp)
+        noisy = present & self._noise.push(samples, excerpts)
+        quality = np.where(noisy, Quality.NOISY, waves.resp.quality).astype(np.uint8)
+        artifact = noisy | self._classify(excerpts)
+        readable_from = (ticks + 1 - self._readable.push(present & ~noisy)) * PER_TICK
         by_tick = self._readable_from.preceded(readable_from)
 
         def readable_from_at(positions: NDArray[np.int64]) -> NDArray[np.int64]:
             return by_tick[np.maximum(positions, 0) // PER_TICK - ticks[-1] - 1]
 
-        released = self._cardiac.push(usable(waves.resp), heart)
+        released = self._cardiac.push(samples, heart)
         cycles: list[Cycle] = []
         states = self._latest
         if len(released.wave):
@@ -102,25 +99,25 @@ class BreathStage:
 
         silent = np.maximum(silent_to - np.maximum(silent_from, readable_from + DELAY), 0)
         known_at = released.totals.searchsorted([cycle.known for cycle in cycles], side="right")
+        breaths = self._table(cycles, ticks[known_at], readable_from[known_at])
+        for phase in ("inspiration_s", "expiration_s"):
+            breaths[phase][artifact[known_at]] = np.nan
         return Breathing(
-            breaths=self._table(cycles, ticks[known_at], readable_from[known_at]),
+            breaths=breaths,
             quality=quality,
             silent_s=np.where(quality == Quality.GOOD, silent / RESP_HZ, np.nan),
-            artifact=artifact | (quality == Quality.NOISY),
+            artifact=artifact,
             periodic=present & (index >= self._settings.periodic_threshold),
         )
 
-    def _classify(self, resp: Trace) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """By tick: artifact, and artifact too large for breaths to be read through it."""
-        excerpts = self._cutter.push(resp)
-        verdicts = np.zeros(len(excerpts.rows))
-        if self.artifact_model is not None:
-            probability = self.artifact_model.probability(excerpts.rows)
+    def _classify(self, excerpts: Excerpts) -> NDArray[np.bool_]:
+        verdicts = np.zeros(len(excerpts.waves))
+        if self.artifact_model is not None and len(verdicts):
+            probability = self.artifact_model.probability(features(excerpts.waves))
             verdicts[probability > self._settings.artifact_cutoff] = 1
         flagged = held(self._flagged, verdicts, excerpts.end_ticks, len(excerpts.swing))
         self._flagged = flagged[-1]
-        swing = flagged * excerpts.swing
-        return swing > STILL_SWING, swing > VIOLENT_SWING
+        return flagged * excerpts.swing > STILL_SWING
 
     def _table(
         self, cycles: list[Cycle], ticks: NDArray[np.int64], readable_from: NDArray[np.int64]

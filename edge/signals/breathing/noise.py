@@ -1,0 +1,44 @@
+"""Says when a wave is too disturbed for a pause to show in it. No fitted weight is involved.
+
+Such a wave would read as steady breathing, so it must raise a technical condition instead.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.signals.breathing.artifact import Excerpts
+from edge.signals.breathing.size import is_rhythmic
+from edge.signals.breathing.windows import Trailing, held
+from edge.signals.filters import RunLength
+from edge.signals.types import RESP_HZ, TICK_HZ
+from hal.blocks import Samples
+from models.artifact import EXCERPT_HZ
+
+# In usual heights. A sigh may be as large but is brief, and a rise in gain keeps its rhythm.
+VIOLENT_SWING = 3.0
+VIOLENT_TICKS = 3 * TICK_HZ
+# Hiss above this, in usual spreads, is still as large as a shallow breath after smoothing.
+MOST_HISS = 0.35
+HISS_WINDOW_S = 3
+# The median size of white noise's second difference, in standard deviations.
+BEND_PER_HISS = 0.6745 * 6**0.5
+
+
+class NoiseCheck:
+    def __init__(self) -> None:
+        self._windows = Trailing(HISS_WINDOW_S * RESP_HZ)
+        self._violent = RunLength()
+        self._noisy = 0.0
+
+    def push(self, samples: Samples, excerpts: Excerpts) -> NDArray[np.bool_]:
+        """By tick, judged anew at the end of each excerpt."""
+        ends = excerpts.end_ticks
+        windows = self._windows.push(samples)[(ends + 1) * (RESP_HZ // TICK_HZ) - 1]
+        bends = np.sort(np.abs(np.diff(windows, 2)))
+        noisy = bends[:, bends.shape[1] // 2] > MOST_HISS * BEND_PER_HISS * excerpts.spread
+        violent = self._violent.push(excerpts.swing > VIOLENT_SWING)[ends] >= VIOLENT_TICKS
+        for index in np.flatnonzero(violent):
+            noisy[index] |= not is_rhythmic(excerpts.waves[index], EXCERPT_HZ)
+        by_tick = held(self._noisy, noisy.astype(float), ends, len(excerpts.swing))
+        self._noisy = by_tick[-1]
+        return by_tick > 0
