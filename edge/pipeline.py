@@ -83,10 +83,11 @@ class Pipeline:
         events.sort(key=lambda event: event.t_s)
         return results
 
-    def adopt(self, bundle: Bundle) -> None:
-        """Go on with another bundle. Raises ModelError, and changes nothing, if it cannot run."""
-        self.forecasts.adopt(bundle)
+    def adopt(self, bundle: Bundle) -> list[str]:
+        """Go on with another bundle, as `Forecasts.adopt` describes."""
+        lost = self.forecasts.adopt(bundle)
         self._front_end.adopt(bundle.artifact)
+        return lost
 
     def describe(self) -> dict[str, Any]:
         """What a stay's summary says of the mode, the bundle and each forecast's record."""

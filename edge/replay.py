@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from edge.config import Config
-from edge.errors import UsageError
 from edge.forecast.apnea.refitters import InlineRefitter
 from edge.pipeline import ESSENTIAL, Pipeline
 from edge.stay import files
@@ -22,7 +21,7 @@ def replay(
     blocks: Iterable[Block], channels: frozenset[Channel], out: Path, config: Config, bundle: Bundle
 ) -> dict[str, Any]:
     """Returns the summary. An earlier replay in `out` is replaced, but only by a finished one."""
-    _refuse_foreign_files(out)
+    files.check_replaceable(out)
     out.mkdir(parents=True, exist_ok=True)
     pipeline = Pipeline(config, bundle, InlineRefitter(), ESSENTIAL & channels)
     journal = Journal()
@@ -35,16 +34,5 @@ def replay(
         batch = journal.take({"source": "replay", **pipeline.describe()})
         summary = batch.summary or {}
         batch.write(Path(draft), sync=False)
-        for name in (*files.HEADERS, files.SUMMARY):
-            Path(draft, name).replace(out / name)
+        files.move_into(Path(draft), out)
     return summary
-
-
-def _refuse_foreign_files(out: Path) -> None:
-    if out.exists() and not out.is_dir():
-        raise UsageError(f"{out} is a file; give --out a folder")
-    taken = [name for name in (*files.HEADERS, files.SUMMARY) if (out / name).exists()]
-    if taken and (files.read_summary(out) or {}).get("source") != "replay":
-        raise UsageError(
-            f"{out} holds {taken[0]}, which no replay wrote and would be lost; choose another --out"
-        )

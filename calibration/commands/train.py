@@ -17,10 +17,12 @@ from calibration.commands.cohort_options import (
     load_cohort,
     whole_number,
 )
+from calibration.fusion import fit_fusion
 from edge.disk import make_folder, replace_file
 from edge.errors import UsageError
 from models.bundle import Bundle, Manifest, Training, load_factory
 from models.errors import ModelError
+from models.fusion import FusionModel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -88,6 +90,9 @@ def _fit_parts(cohort: Cohort) -> tuple[dict[str, Any], dict[str, str]]:
             parts[name] = fit()
         except ModelError as error:
             reasons[name] = str(error)
+    # Its weights suit only the two forecasts that were fitted beside it.
+    fused = {"apnea", "bradycardia"} <= parts.keys()
+    parts["fusion"] = fit_fusion(cohort.infants, cohort.training) if fused else FusionModel()
     return parts, reasons
 
 

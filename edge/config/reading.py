@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import json
+import os
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
@@ -52,12 +53,16 @@ def _parse(data: bytes) -> dict[str, Any]:
     if "\0" in text:
         raise ValueError("it is not UTF-8 text; save the file as UTF-8")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(
             f'{error}. Write each line as key = value, with text and paths in straight "quotes" '
             "and paths with forward slashes"
         ) from None
+    # A power cut can empty the file, and the defaults would bring a treating box back mute.
+    if not table:
+        raise ValueError('it sets nothing; restore it, or write at least mode = "shadow"')
+    return table
 
 
 def _table(kind: Any, table: Any, name: str, folder: Path) -> Any:
@@ -94,7 +99,7 @@ def _value(hint: Any, given: Any, name: str, folder: Path) -> Any:
             raise _wrong(name, given, "a list in square brackets")
         return tuple(_value(arguments[0], item, name, folder) for item in given)
     if hint is Path and isinstance(given, str) and given.strip() and "\0" not in given:
-        return folder / Path(given).expanduser()
+        return folder / os.path.expanduser(given)
     if type(given) is hint or (hint is float and type(given) is int):
         return given
     raise _wrong(name, given, _WORDS[hint])
@@ -108,7 +113,8 @@ def _check_range(given: Any, metadata: Mapping[str, Any], name: str) -> None:
 
 
 def _wrong(name: str, given: Any, wanted: str) -> ValueError:
-    return ValueError(f"{_placed(name)} is {json.dumps(given, default=str)}; it must be {wanted}")
+    shown = json.dumps(given, default=str, ensure_ascii=False)
+    return ValueError(f"{_placed(name)} is {shown}; it must be {wanted}")
 
 
 def _unknown(dotted: str, is_table: bool) -> str:

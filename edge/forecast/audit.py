@@ -23,8 +23,8 @@ from typing import Any
 from edge.forecast.types import STEP_S, Moment
 from edge.records import Kind
 
-# At most two forecasts drive the outputs at once, so together they stay within 5%.
-ALPHA = 0.025
+# Three forecasts are audited, and together they must stay within 5%.
+ALPHA = 0.05 / 3
 RATE_RATIOS = (2.0, 3.0, 5.0, 8.0, 15.0)
 PRIOR_HOURS = 1.5  # the prior on the uncovered rate is exponential: one event in this time
 # A later warning may be a response to the event's own beginning, and is too late for a mattress.

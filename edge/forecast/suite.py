@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import astuple
 from typing import Any
 
@@ -11,62 +12,73 @@ from numpy.typing import NDArray
 
 from edge.conditions import Condition
 from edge.config import Config
+from edge.forecast import fusion
 from edge.forecast.apnea.forecaster import ApneaForecaster
 from edge.forecast.apnea.refitters import Refitter
 from edge.forecast.audit import Tally
 from edge.forecast.rhythm.bradycardia import BradycardiaForecaster
 from edge.forecast.rhythm.outlook import OutlookReporter
 from edge.forecast.trust import AuditedForecast
-from edge.forecast.types import Moment, Reporter
+from edge.forecast.types import STEP_S, Forecaster, Moment, Reporter
 from edge.forecast.variability import VariabilityReporter
 from edge.records import Event, Kind
-from edge.signals.types import Signals
+from edge.signals.types import TICK_HZ, Signals
 from models.arrays import Arrays, nest, take, unnest
 from models.bundle import Bundle
 from models.errors import ModelError
+from models.fusion import HORIZON_S as FUSION_HORIZON_S
 
 APNEA_HORIZON_S = 330
 BRADYCARDIA_HORIZON_S = 180
+# Forecasters that are made anew during a stream join it on this grid, as they would at its start.
+JOIN_S = 2 * STEP_S
 
 log = logging.getLogger(__name__)
 
 
 class Forecasts:
     def __init__(self, config: Config, bundle: Bundle, refitter: Refitter) -> None:
-        self.apnea = ApneaForecaster(bundle.apnea, config.learning, refitter)
-        self.bradycardia = BradycardiaForecaster(bundle.bradycardia, config.bradycardia)
-        self._outlook = OutlookReporter(bundle.outlook)
-        allow = config.allow_unproven_model
-        self._audited = [
-            AuditedForecast("apnea", self.apnea, [Kind.ABH], APNEA_HORIZON_S, allow),
-            AuditedForecast(
-                "bradycardia", self.bradycardia, [Kind.BRADYCARDIA], BRADYCARDIA_HORIZON_S, allow
-            ),
-        ]
-        self._reporters: dict[str, Reporter] = {
-            "outlook": self._outlook,
-            "variability": VariabilityReporter(),
-        }
         self.failed: set[str] = set()
+        self._config, self._refitter = config, refitter
+        self._observed_s = 0.0
+        self._make_forecasters(bundle)
+        allow = config.allow_unproven_model
+        self._audited = {
+            name: AuditedForecast(name, self._forecasters[name], targets, horizon_s, allow)
+            for name, targets, horizon_s in (
+                ("apnea", [Kind.ABH], APNEA_HORIZON_S),
+                ("bradycardia", [Kind.BRADYCARDIA], BRADYCARDIA_HORIZON_S),
+                ("fusion", fusion.TARGETS, FUSION_HORIZON_S),  # last, since it reads the others
+            )
+        }
         self._take_marks(bundle)
 
     @property
     def conditions(self) -> frozenset[Condition]:
         holds = {
-            Condition.FORECAST: any(each.warning and each.trusted for each in self._audited),
+            Condition.FORECAST: any(each.warning for each in self._driving()),
             Condition.FORECAST_FAULT: bool(self.failed),
             Condition.STALE_MODEL: self.apnea.stale,
         }
         return frozenset(condition for condition, held in holds.items() if held)
 
     def risk(self, name: str) -> float:
-        forecaster = next(each.forecaster for each in self._audited if each.name == name)
-        return math.nan if name in self.failed else forecaster.risk
+        return math.nan if name in self.failed else self._forecasters[name].risk
+
+    def risks(self) -> dict[str, float | None]:
+        """For JSON, which has no NaN."""
+        risks = {name: self.risk(name) for name in self._in_use()}
+        return {name: None if math.isnan(risk) else round(risk, 3) for name, risk in risks.items()}
 
     def observe(self, signals: Signals) -> list[Event]:
         """The vectorised work for a run of ticks. Returns the events of the reporters."""
-        for each in self._audited:
-            self._guarded(each.name, each.forecaster.observe, signals)
+        self._observed_s = signals.stop_tick / TICK_HZ
+        if self._observed_s <= self._joined_s:
+            return []
+        if signals.first_tick < self._joined_s * TICK_HZ:
+            signals = signals.between(self._joined_s * TICK_HZ, signals.stop_tick)
+        for name, forecaster in self._forecasters.items():
+            self._guarded(name, forecaster.observe, signals)
         return [
             event
             for name, reporter in self._reporters.items()
@@ -75,23 +87,29 @@ class Forecasts:
 
     def step(self, moment: Moment) -> list[Event]:
         events = []
-        for each in self._audited:
-            events += self._guarded(each.name, each.step, moment)
-            if each.name in self.failed:
-                events += each.withdraw(moment.t_s)
+        if moment.t_s > self._joined_s:
+            for name, each in self._audited.items():
+                events += self._guarded(name, each.step, moment)
+        driving = self._driving()
+        for name, each in self._audited.items():
+            events += each.announce(moment.t_s, self.risk(name), each in driving)
         return events
 
-    def adopt(self, bundle: Bundle) -> None:
+    def adopt(self, bundle: Bundle) -> list[str]:
         """Change models between blocks. What was learned is kept, but trust is not handed on.
 
-        Raises ModelError, and changes nothing, if the bundle cannot run here.
+        Returns the forecasts whose learning was lost. Raises ModelError, and changes nothing, if
+        the bundle cannot run here.
         """
+        lost = self._revive(bundle) if self.failed else []
         self.apnea.adopt(bundle.apnea)
         self.bradycardia.adopt(bundle.bradycardia)
+        self._fusion.adopt(bundle.fusion)
         self._outlook.adopt(bundle.outlook)
         self._take_marks(bundle)
-        for each in self._audited:
+        for each in self._audited.values():
             each.resume(Tally())
+        return lost
 
     def loaded(self, t_s: float) -> Event:
         """The event that says which bundle is in use from now on."""
@@ -99,28 +117,30 @@ class Forecasts:
         return Event(t_s, Kind.MODEL, "start", t_s, details)
 
     def status(self) -> dict[str, Any]:
-        return {
-            each.name: {**each.status(), "failed": each.name in self.failed}
-            for each in self._audited
+        status = {
+            name: {**self._audited[name].status(), "failed": name in self.failed}
+            for name in self._in_use()
         }
+        status["apnea"]["learning"] = self.apnea.status()
+        return status
 
     @property
     def revision(self) -> tuple[object, ...]:
         """Changes when the learned state is worth saving."""
-        events = (each.audit.tally.events for each in self._audited)
+        events = (each.audit.tally.events for each in self._audited.values())
         return self.bundle.sha256, self.apnea.revision, self.bradycardia.revision, *events
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
-        return {
-            "bundle": np.frombuffer(self.bundle.sha256.encode(), np.uint8),
-            **nest("apnea", self.apnea.snapshot()),
-            **nest("bradycardia", self.bradycardia.snapshot()),
-            **{f"audit/{e.name}": np.array(astuple(e.audit.tally)) for e in self._audited},
-        }
+        arrays = {"bundle": np.frombuffer(self.bundle.sha256.encode(), np.uint8)}
+        for name in ("apnea", "bradycardia"):
+            with suppress(Exception):  # only a failed one can raise; `restore` reports the loss
+                arrays |= nest(name, getattr(self, name).snapshot())
+        tallies = {name: np.array(astuple(e.audit.tally)) for name, e in self._audited.items()}
+        return arrays | nest("audit", tallies)
 
-    def restore(self, arrays: Arrays) -> list[str]:
+    def restore(self, arrays: Arrays) -> dict[str, str]:
         """Take up what was learned before a restart. Returns why any part could not be."""
-        problems = []
+        problems = {}
         restorers: dict[str, Callable[[Arrays], None]] = {
             "apnea": self.apnea.restore,
             "bradycardia": self.bradycardia.restore,
@@ -131,18 +151,57 @@ class Forecasts:
             try:
                 restore(unnest(name, arrays))
             except ModelError as error:
-                problems.append(f"{name}: {error}")
+                problems[name] = str(error)
         return problems
 
+    def _make_forecasters(self, bundle: Bundle) -> None:
+        config = self._config
+        self.apnea = ApneaForecaster(bundle.apnea, config.learning, self._refitter)
+        self.bradycardia = BradycardiaForecaster(bundle.bradycardia, config.bradycardia)
+        self._fusion = fusion.FusionForecaster(
+            bundle.fusion, lambda: (self.risk("apnea"), self.risk("bradycardia"))
+        )
+        self._forecasters: dict[str, Forecaster] = {
+            "apnea": self.apnea,
+            "bradycardia": self.bradycardia,
+            "fusion": self._fusion,
+        }
+        self._outlook = OutlookReporter(bundle.outlook)
+        self._reporters: dict[str, Reporter] = {
+            "outlook": self._outlook,
+            "variability": VariabilityReporter(),
+        }
+        self._joined_s = JOIN_S * math.ceil(self._observed_s / JOIN_S)
+
+    def _revive(self, bundle: Bundle) -> list[str]:
+        """A forecaster that has failed is out of step with the stream, so all begin again."""
+        learned = {name: array for name, array in self.snapshot().items() if name != "bundle"}
+        self._make_forecasters(bundle)
+        self._refitter.cancel()
+        self.failed.clear()
+        for name, each in self._audited.items():
+            each.forecaster = self._forecasters[name]
+        return list(self.restore(learned))
+
+    def _driving(self) -> list[AuditedForecast]:
+        """The fused warning has a risk only if it won on held-out infants, and then it rules."""
+        *pair, fused = self._audited.values()
+        if fused.trusted and not math.isnan(self.risk("fusion")):
+            return [fused]
+        return [each for each in pair if each.trusted]
+
+    def _in_use(self) -> list[str]:
+        return [name for name in self._audited if name != "fusion" or self.bundle.fusion.won]
+
     def _restore_audits(self, arrays: Arrays) -> None:
-        for each in self._audited:
-            steps, covered, events, caught, proven = take(arrays, each.name, (5,)).tolist()
+        for name, each in self._audited.items():
+            steps, covered, events, caught, proven = take(arrays, name, (5,)).tolist()
             each.resume(Tally(steps, covered, events, caught, bool(proven)))
 
     def _take_marks(self, bundle: Bundle) -> None:
         self.bundle = bundle
-        for each in self._audited:
-            each.trained_on = bundle.manifest.trained_on[each.name]
+        for name, each in self._audited.items():
+            each.trained_on = bundle.manifest.trained_on[name]
 
     def _guarded(self, name: str, work: Callable[[Any], Any], given: object) -> list[Event]:
         if name in self.failed:

@@ -46,13 +46,14 @@ class AuditedForecast:
             self._verdict = verdict
             details = {"model": self.name, "change": "verdict", **self.audit.tally.describe()}
             events.append(Event(moment.t_s, Kind.MODEL, "start", moment.t_s, details))
-        if warning != self._warning.active:
-            details = {"risk": round(risk, 3), "drives_outputs": self.trusted}
-            events += self._warning.follow(moment.t_s, warning, **details)
         return events
 
-    def withdraw(self, t_s: float) -> list[Event]:
-        return self._warning.follow(t_s, False)
+    def announce(self, t_s: float, risk: float, drives_outputs: bool) -> list[Event]:
+        """The start or end of a warning. `risk` is NaN once the forecaster has failed."""
+        warning = not math.isnan(risk) and self.forecaster.warning
+        return self._warning.follow(
+            t_s, warning, risk=round(risk, 3), drives_outputs=drives_outputs
+        )
 
     def resume(self, tally: Tally) -> None:
         """Go on from saved counts, or from none when the model is another."""

@@ -2,12 +2,15 @@
 
 import json
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from edge.disk import make_folder, replace_file, sync_folder
+from edge.errors import UsageError
+from hal.recordings.stay.layout import WAVES_FOLDER
 
 EVENTS = "events.jsonl"
 BEATS = "beats.csv"
@@ -94,6 +97,27 @@ def last_time_s(folder: Path, name: str) -> float:
         file.seek(max(end - 200, 0))
         return float(file.read(min(end, 200)).splitlines()[-1].split(b",")[0])
     return 0.0
+
+
+def check_replaceable(out: Path) -> None:
+    """The files of a replay or a demo can be made again. Those of a real stay cannot."""
+    if out.exists() and not out.is_dir():
+        raise UsageError(f"{out} is a file; give --out a folder")
+    taken = [name for name in (*HEADERS, SUMMARY, WAVES_FOLDER) if (out / name).exists()]
+    source = (read_summary(out) or {}).get("source")
+    if taken and source != "demo" and (source != "replay" or WAVES_FOLDER in taken):
+        raise UsageError(
+            f"{out} holds {taken[-1]}, which no replay or demo wrote and could be lost; "
+            "choose another --out"
+        )
+
+
+def move_into(draft: Path, out: Path) -> None:
+    """Replace what `check_replaceable` allowed."""
+    shutil.rmtree(out / WAVES_FOLDER, ignore_errors=True)
+    for name in (*HEADERS, SUMMARY, WAVES_FOLDER):
+        if (draft / name).exists():
+            (draft / name).replace(out / name)
 
 
 def _is_event(record: Any) -> bool:

@@ -31,6 +31,12 @@ def next_stay(state_dir: Path) -> Path:
     return state_dir / "stays" / f"{number:04d}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
 
 
+def stay_after(folder: Path) -> Path | None:
+    """The current stay, if one was admitted after the stay in `folder`."""
+    number, latest = max(_numbered(folder.parent.parent), default=(0, None))
+    return latest if number > int(folder.name.partition("-")[0]) else None
+
+
 def _numbered(state_dir: Path) -> list[tuple[int, Path]]:
     with suppress(OSError):
         found = ((STAY_NAME.fullmatch(path.name), path) for path in (state_dir / "stays").iterdir())
@@ -38,15 +44,15 @@ def _numbered(state_dir: Path) -> list[tuple[int, Path]]:
     return []
 
 
-def resume_journal(folder: Path, summary: Mapping[str, Any] | None) -> Journal:
+def resume_journal(folder: Path, summary: Mapping[str, Any]) -> Journal:
     """A journal that goes on where the files end. Whatever was under way is ended there."""
-    if summary is not None and summary.get("formats", FORMATS) != FORMATS:
+    if summary.get("formats", FORMATS) != FORMATS:
         raise UsageError(
             f"the stay in {folder} is in the format of another version of Cotside; "
             "run that version, or start a new stay with `cotside admit`"
         )
     try:
-        totals = Totals.from_json(summary or {})
+        totals = Totals.from_json(summary)
     except (KeyError, TypeError, AttributeError, ValueError, OverflowError):
         totals = Totals()
     # The summary is written last, so after a crash the other files may be ahead of it.

@@ -1,7 +1,12 @@
-"""A stay's summary in words."""
+"""A stay's events and summary in words."""
 
 from collections.abc import Mapping
 from typing import Any
+
+from edge.records import Event, Kind
+from edge.stay.summary import INSTANTS
+from hal.blocks import LinkFault
+from hal.intellivue import advice
 
 COUNTED = {
     "pause": "pauses",
@@ -19,6 +24,17 @@ SIGNAL_NAMES = {"ecg": "ECG", "resp": "respiration", "ppg": "PPG", "spo2": "SpO2
 def clock_text(seconds: float) -> str:
     minutes, seconds = divmod(int(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+
+
+def event_line(event: Event) -> str:
+    details = dict(event.details)
+    subject = " ".join(str(details.pop(key)) for key in ("condition", "target") if key in details)
+    rest = ", ".join(f"{key} {value}" for key, value in details.items())
+    verb = "" if event.kind in INSTANTS else f"{event.state}s"
+    line = " ".join(filter(None, [event.kind, subject, verb])) + (f": {rest}" if rest else "")
+    if event.kind is Kind.TECHNICAL and event.state == "start" and subject in list(LinkFault):
+        return f"{line}. {advice(LinkFault(subject))}"
+    return line
 
 
 def summary_lines(summary: Mapping[str, Any]) -> list[str]:

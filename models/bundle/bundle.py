@@ -13,6 +13,7 @@ from models.bundle.archive import pack, read_file, unpack
 from models.bundle.manifest import Manifest
 from models.bundle.vectors import check_vectors, make_vectors
 from models.errors import ModelError
+from models.fusion import FusionModel
 from models.rhythm.bradycardia import BradycardiaModel
 from models.rhythm.outlook import OutlookModel
 
@@ -22,6 +23,7 @@ PARTS: dict[str, Any] = {
     "apnea": ApneaModel,
     "bradycardia": BradycardiaModel,
     "outlook": OutlookModel,
+    "fusion": FusionModel,
 }
 
 
@@ -32,6 +34,7 @@ class Bundle:
     apnea: ApneaModel
     bradycardia: BradycardiaModel
     outlook: OutlookModel
+    fusion: FusionModel
     sha256: str = ""  # of the file that it was read from
     vectors: Arrays = field(default_factory=dict, repr=False)  # likewise
 

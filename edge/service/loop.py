@@ -1,0 +1,181 @@
+"""The service's loop: read the monitor and the buttons, step the pipeline, renew the outputs."""
+
+import gc
+import math
+import signal
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Protocol
+
+from edge.conditions import Condition
+from edge.config import Config
+from edge.errors import UsageError
+from edge.pipeline import Results
+from edge.policy import open_outputs
+from edge.service.status import STATUS_VERSION, Status, answering
+from edge.service.stay import LiveStay
+from edge.service.watcher import watching
+from edge.stay import stays
+from edge.stay.lock import hold_state_dir
+from edge.updates.updater import Updater
+from hal.blocks import Block, LinkFault
+from hal.intellivue import MonitorSource, advice
+from hal.outputs import ALL_OFF, Outputs
+from hal.system import BoardHealth, Notifier
+
+PASS_S = 0.25  # the longest wait for the monitor, and so the slowest heartbeat
+LATE_S = 1.5  # by when the outputs have expired
+LATE_HOLD_S = 10.0
+STATUS_S = 1.0
+# A run with a duration is somebody's test, which should not wait for ever.
+FIRST_SAMPLE_WAIT_S = 30.0
+
+
+class Listener(Protocol):
+    """Is called by the loop, after the outputs are set, and so must not wait for anything."""
+
+    def stay_began(self) -> None:
+        """Signal time starts again from 0."""
+
+    def block_done(self, block: Block, results: Results) -> None: ...
+
+
+class Service:
+    def __init__(self, config: Config, duration_s: float | None = None) -> None:
+        self.listeners: list[Listener] = []
+        self.status: Status = {"version": STATUS_VERSION, "state": "starting"}  # never mutated
+        self.folder = Path()  # of the stay
+        self._config = config
+        self._end_ms = math.inf if duration_s is None else math.ceil(duration_s * 1000)
+        self._notifier = Notifier()
+        self._board = BoardHealth()
+        self._board_faults: frozenset[str] = frozenset()
+        self._admitted: Path | None = None
+        self._stopping = False
+        self._renewed_s = self._late_until_s = self._status_s = 0.0
+
+    def stop(self) -> None:
+        """Safe from a signal handler or another thread."""
+        self._stopping = True
+
+    def run(self) -> None:
+        config = self._config
+        with ExitStack() as stack:
+            stack.enter_context(hold_state_dir(config.state_dir))
+            outputs = open_outputs(config.outputs, config.mattress, config.mode, config.state_dir)
+            stack.callback(outputs.close)
+            self.folder = stays.current_stay(config.state_dir) or stays.next_stay(config.state_dir)
+            stack.enter_context(answering(config.state_dir, lambda: self.status))
+            updater = stack.enter_context(Updater(config.state_dir))
+            stack.enter_context(watching([self._look, updater.poll]))
+            stack.callback(self._notifier.stopping)
+            while not self._stopping:
+                self._run_stay(outputs, updater)
+                self.folder = self._admitted or self.folder
+
+    def _look(self) -> None:
+        self._board_faults = self._board.conditions()
+        self._admitted = stays.stay_after(self.folder) or self._admitted
+
+    def _run_stay(self, outputs: Outputs, updater: Updater) -> None:
+        with (
+            closing(LiveStay(self._config, self.folder, updater.bundle)) as stay,
+            closing(MonitorSource(self._config.monitor)) as source,
+        ):
+            try:
+                self._begin(stay, source)
+                deadline_s = time.monotonic() + FIRST_SAMPLE_WAIT_S
+                while not self._stopping and self._admitted in (None, self.folder):
+                    stay.add_events(updater.step(stay.pipeline))
+                    self._pass(stay, source, outputs)
+                    if (
+                        self._end_ms < math.inf
+                        and not stay.streaming
+                        and self._renewed_s > deadline_s
+                    ):
+                        raise UsageError(
+                            f"no signal came. {advice(source.fault or LinkFault.NO_WAVES)}"
+                        )
+            finally:
+                outputs.apply(ALL_OFF)  # before anything that may wait for a disk
+            self._publish(stay, source)
+
+    def _begin(self, stay: LiveStay, source: MonitorSource) -> None:
+        for listener in self.listeners:
+            listener.stay_began()
+        self._publish(stay, source)
+        gc.collect()
+        gc.freeze()  # or each full collection would walk every module, inside some alarm's path
+        self._notifier.ready()
+        self._renewed_s = time.monotonic()
+
+    def _pass(self, stay: LiveStay, source: MonitorSource, outputs: Outputs) -> None:
+        blocks = source.read(PASS_S)
+        buttons = outputs.pressed()
+        for button in buttons:
+            stay.press(button)
+        faults = outputs.faults | stay.faults | self._board_faults
+        if time.monotonic() < self._late_until_s:
+            faults |= {Condition.LATE_LOOP.value}
+        for block in self._within_duration(blocks):
+            results = stay.push(block, faults)
+            self._renew(stay, outputs)
+            for listener in self.listeners:
+                listener.block_done(block, results)
+        if not stay.streaming:
+            stay.stand_by(faults | {source.fault.value} if source.fault else faults)
+        if not blocks:
+            self._renew(stay, outputs)
+        if blocks or buttons or self._renewed_s - self._status_s >= STATUS_S:
+            self._publish(stay, source)
+
+    def _within_duration(self, blocks: Sequence[Block]) -> Sequence[Block]:
+        if not blocks or blocks[-1].end_ms < self._end_ms:
+            return blocks
+        self.stop()
+        return [b.between(0, int(self._end_ms)) for b in blocks if b.start_ms < self._end_ms]
+
+    def _renew(self, stay: LiveStay, outputs: Outputs) -> None:
+        outputs.apply(stay.policy.commands)
+        now_s = time.monotonic()
+        if now_s - self._renewed_s > LATE_S:
+            self._late_until_s = now_s + LATE_HOLD_S
+        self._renewed_s = now_s
+
+    def _publish(self, stay: LiveStay, source: MonitorSource) -> None:
+        self._status_s = time.monotonic()
+        self._notifier.watchdog()
+        fault = source.fault
+        self.status = {
+            "version": STATUS_VERSION,
+            "state": "streaming" if stay.streaming else "waiting",
+            "updated_monotonic_s": round(self._status_s, 2),
+            **stay.journal.totals.to_json(),
+            **stay.describe(),
+            **stay.policy.status(),
+            "care_left_s": round(stay.care_left_s, 1),
+            "risk": stay.pipeline.forecasts.risks(),
+            "link": {
+                "fault": fault,
+                "advice": fault and advice(fault),
+                **asdict(source.statistics),
+            },
+        }
+
+
+def serve(service: Service) -> None:
+    """Run until SIGTERM or SIGINT, which end the stay's files in good order."""
+    ending = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+    # A signal that is ignored, as under nohup, stays ignored.
+    heeded = [
+        each for each in ending if signal.getsignal(each) != signal.SIG_IGN or each == signal.SIGINT
+    ]
+    earlier = {each: signal.signal(each, lambda *_: service.stop()) for each in heeded}
+    try:
+        service.run()
+    finally:
+        for each, handler in earlier.items():
+            signal.signal(each, handler)

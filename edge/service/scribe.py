@@ -1,0 +1,138 @@
+"""The thread that does all of a stay's writing, so that the loop never waits for a disk."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from edge.records import Event, Kind
+from edge.stay import files
+from edge.stay.journal import Batch
+from edge.stay.words import event_line
+from hal.blocks import Block
+from hal.recordings.stay.recorder import StayRecorder
+
+RETRY_S = 5.0
+STALL_S = 10.0
+CLOSE_WAIT_S = 5.0
+# What may wait for a disk that has failed. Events have a bound of their own, so rows go first.
+MOST_WAITING_BYTES = 2_000_000
+MOST_WAITING_BLOCKS = 600
+MOST_WAITING_EVENTS = 1000
+LOGGED = frozenset({Kind.ALARM, Kind.MATTRESS, Kind.MODEL, Kind.TECHNICAL})
+
+log = logging.getLogger(__name__)
+
+
+class Scribe:
+    """Every method but `close` returns at once. What fails is kept, within bounds, and retried."""
+
+    def __init__(self, folder: Path) -> None:
+        self.recorder: StayRecorder | None = None
+        self._folder = folder
+        self._lock = threading.Lock()
+        self._given: Batch | None = None
+        self._unwritten = Batch()
+        self._saves: dict[str, Callable[[], None]] = {}
+        self._blocks: deque[Block] = deque(maxlen=MOST_WAITING_BLOCKS)
+        self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
+        self._failing: set[str] = set()
+        self._busy_since_s: float | None = None
+        self._closing = False
+        self._wake = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="scribe", daemon=True)
+        self._thread.start()
+
+    @property
+    def failing(self) -> bool:
+        since_s = self._busy_since_s
+        return bool(self._failing) or (since_s is not None and time.monotonic() - since_s > STALL_S)
+
+    def write(self, batch: Batch) -> None:
+        with self._lock:
+            self._given = _merged(self._given or Batch(), batch)
+        self._wake.set()
+
+    def save(self, name: str, write: Callable[[], None]) -> None:
+        """Replaces any earlier save of that name that is still waiting."""
+        with self._lock:
+            self._saves[name] = write
+        self._wake.set()
+
+    def note(self, block: Block | None, events: Sequence[Event]) -> None:
+        """For the recording, if there is one, and the system log."""
+        if block and self.recorder:
+            self._blocks.append(block)
+        self._events.extend(events)
+        if self._blocks or events:
+            self._wake.set()
+
+    def close(self) -> None:
+        self._closing = True
+        self._wake.set()
+        self._thread.join(CLOSE_WAIT_S)
+
+    def _work(self) -> None:
+        closing = False
+        while not closing:
+            self._wake.wait(RETRY_S if self._failing else None)
+            self._wake.clear()
+            closing = self._closing
+            self._busy_since_s = time.monotonic()
+            self._write_waiting()
+            self._busy_since_s = None
+        if self.recorder:
+            self._attempt("waves", self.recorder.close)
+
+    def _write_waiting(self) -> None:
+        # Counted first, so that no wave reaches the disk long before the journal's account of it.
+        blocks = len(self._blocks)
+        with self._lock:
+            batch, self._given = self._given, None
+            saves, self._saves = self._saves, {}
+        if batch or "journal" in self._failing:
+            _merged(self._unwritten, batch or Batch())
+            self._attempt("journal", lambda: self._unwritten.write(self._folder))
+        for name, write in saves.items():
+            if not self._attempt(name, write):
+                with self._lock:
+                    self._saves.setdefault(name, write)
+        self._pass_on_events()
+        if blocks and self.recorder:
+            self._attempt("waves", partial(self._record, self.recorder, blocks))
+
+    def _pass_on_events(self) -> None:
+        while self._events:
+            event = self._events.popleft()
+            if event.kind in LOGGED:
+                log.info("%s", event_line(event))
+            if self.recorder:
+                t_s = event.onset_s if event.state == "start" else event.t_s
+                self.recorder.annotate(t_s, f"{event.kind} {event.state}")
+
+    def _record(self, recorder: StayRecorder, blocks: int) -> None:
+        for _ in range(blocks):
+            recorder.write(self._blocks.popleft())
+
+    def _attempt(self, name: str, write: Callable[[], None]) -> bool:
+        try:
+            write()
+        except Exception as error:  # whatever it is, this thread must live to report it
+            if name not in self._failing:
+                log.warning("cannot save the %s: %s; detection and alarms go on", name, error)
+            self._failing.add(name)
+            return False
+        self._failing.discard(name)
+        return True
+
+
+def _merged(waiting: Batch, later: Batch) -> Batch:
+    waiting.extend(later)
+    for name in files.HEADERS:
+        lines = waiting.lines[name]
+        if len(lines) > MOST_WAITING_BYTES:
+            del lines[: lines.index(b"\n", len(lines) - MOST_WAITING_BYTES) + 1]
+    return waiting

@@ -1,0 +1,69 @@
+"""How other commands ask a running service for its status.
+
+The socket is in Linux's abstract namespace, so it wears no SD card, works on a full one, and is
+gone with the process. It only ever speaks: nothing that a client sends is read.
+"""
+
+import hashlib
+import json
+import logging
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+Status = dict[str, Any]
+STATUS_VERSION = 1
+TIMEOUT_S = 3.0
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def answering(state_dir: Path, status: Callable[[], Status]) -> Iterator[None]:
+    with socket.socket(socket.AF_UNIX) as server:
+        try:
+            server.bind(_address(state_dir))
+            server.listen()
+        except OSError as error:
+            log.warning("`cotside status` will not see this service: %s", error.strerror)
+        else:
+            threading.Thread(
+                target=_answer, args=(server, status), name="status", daemon=True
+            ).start()
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                server.shutdown(socket.SHUT_RDWR)  # which ends the thread's accept
+
+
+def ask(state_dir: Path) -> Status | None:
+    """None if no service is running. Raises TimeoutError if one is, and does not answer."""
+    with socket.socket(socket.AF_UNIX) as client:
+        client.settimeout(TIMEOUT_S)
+        try:
+            client.connect(_address(state_dir))
+            with client.makefile("rb") as answer:
+                return json.load(answer)
+        except BlockingIOError:  # its queue of callers is full
+            raise TimeoutError from None
+        except TimeoutError:
+            raise
+        except (OSError, ValueError):
+            return None
+
+
+def _answer(server: socket.socket, status: Callable[[], Status]) -> None:
+    with suppress(OSError):
+        while True:
+            connection, _ = server.accept()
+            with connection, suppress(OSError):
+                connection.settimeout(TIMEOUT_S)
+                connection.sendall(json.dumps(status()).encode())
+
+
+def _address(state_dir: Path) -> bytes:
+    return b"\0cotside-" + hashlib.sha256(bytes(state_dir.resolve())).hexdigest().encode()
