@@ -1,0 +1,114 @@
+"""`cotside-lab evaluate`: each forecast under its paper's protocol and under the fair one."""
+
+import argparse
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from calibration import rhythm
+from calibration.apnea import evaluation as apnea
+from calibration.apnea.paper import PaperOptions
+from calibration.cohort import Infant
+from calibration.commands.cohort_options import Cohort, add_cohort_options, add_number, load_cohort
+from calibration.fusion import evaluate_fusion
+from calibration.pages import Section, render_page
+from edge.disk import make_folder, replace_file
+from edge.errors import UsageError
+from edge.records import Kind
+from edge.signals.types import Quality
+from models.errors import ModelError
+
+METRICS_VERSION = 1
+PARTS = ("apnea", "bradycardia", "early", "outlook", "fusion", "artifact")
+COUNTED = (Kind.PAUSE, Kind.BRADYCARDIA, Kind.DESATURATION, Kind.ABH)
+SIMULATED = "Simulated infants. These scores prove the machinery, not clinical accuracy."
+OWN_LABELS = (
+    "Events are those that the box's own detectors found, unless a section names other marks. "
+    "No person has checked them."
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR2", help="for metrics.json and report.html")
+    add("--only", nargs="+", choices=PARTS, default=PARTS, help="score just these parts")
+    add_number(parser, "--repeats", PaperOptions, "repeats", "of the k-fold; the paper has 50")
+    add_number(parser, "--permutations", PaperOptions, "permutations", "the paper has 1000")
+    add("--compare", type=Path, metavar="DIR", help="compare breathing variability with this group")
+    add("--outlook-table", type=Path, metavar="FILE", help="also score this table of first hours")
+    add_cohort_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.out.exists() and not args.out.is_dir():
+        raise UsageError(f"{args.out} is a file; give --out a folder")
+    extras = [rhythm.evaluate_outlook_table(args.outlook_table)] if args.outlook_table else []
+    cohort = load_cohort(args)
+    sections, reasons = [], {}
+    for name, score in _scorers(cohort, args).items():
+        try:
+            sections.append(score())
+        except ModelError as error:
+            reasons[name] = str(error)
+    if not sections + extras:
+        raise UsageError(f"nothing in {args.folder} can be scored: {next(iter(reasons.values()))}")
+    sections = [_describe(cohort.infants), *sections, *extras]
+    simulated = any(infant.simulated for infant in cohort.infants)
+    notices = [SIMULATED] * simulated + [
+        f"Not scored, {name}: {why}." for name, why in reasons.items()
+    ]
+    metrics = {
+        "format_version": METRICS_VERSION,
+        "simulated": simulated,
+        "not_scored": reasons,
+        **{section.key: section.metrics for section in sections},
+    }
+    page = render_page(f"Evaluation of {args.folder.resolve().name}", notices, sections)
+    make_folder(args.out.absolute())
+    replace_file(args.out / "metrics.json", json.dumps(metrics, indent=1).encode() + b"\n")
+    replace_file(args.out / "report.html", page.encode())
+    print(*_headlines(metrics), *notices, f"Report: {args.out / 'report.html'}", sep="\n")
+    return 0
+
+
+def _scorers(cohort: Cohort, args: argparse.Namespace) -> dict[str, Callable[[], Section]]:
+    infants = cohort.infants
+    paper = PaperOptions(args.repeats, args.permutations)
+    options = apnea.EvaluationOptions(cohort.training, cohort.config.learning, paper)
+    scorers: dict[str, Callable[[], Section]] = {
+        "apnea": partial(apnea.evaluate, infants, options),
+        "bradycardia": partial(rhythm.evaluate_bradycardia, infants),
+        "outlook": partial(rhythm.evaluate_outlook, infants),
+        "fusion": partial(evaluate_fusion, infants, cohort.training),
+    }
+    return {name: score for name, score in scorers.items() if name in args.only}
+
+
+def _describe(infants: list[Infant]) -> Section:
+    section = Section("cohort", "Infants")
+    section.text(OWN_LABELS)
+    rows = []
+    for infant in infants:
+        signals = infant.signals
+        usable = (signals.ecg_quality == Quality.GOOD) & (signals.resp_quality == Quality.GOOD)
+        started = [event.kind for event in infant.events if event.state == "start"]
+        facts = {
+            "hours": round(infant.duration_s / 3600, 2),
+            "usable_share": round(float((usable & ~signals.care).mean()), 3),
+            **{kind.value: started.count(kind) for kind in COUNTED},
+        }
+        section.metrics[infant.name] = facts
+        rows.append([infant.name, *facts.values()])
+    header = ["Infant", "Hours", "Usable share", "Pauses", "Bradycardias", "Desaturations", "ABH"]
+    section.table(header, rows)
+    return section
+
+
+def _headlines(metrics: dict[str, Any]) -> list[str]:
+    return [
+        f"{name.capitalize()}: AUC {metrics[name]['auc']:.2f} on held-out infants"
+        for name in PARTS
+        if isinstance(metrics.get(name, {}).get("auc"), float)
+    ]
