@@ -12,10 +12,11 @@ from edge.events.settings import EventSettings
 from edge.events.signal_loss import SignalLoss
 from edge.events.vitals import Bradycardia, Desaturation, Mark, Pause
 from edge.records import Event, Kind, Span
-from edge.signals.types import MovementSource, Quality, Signals, Table, tick_end_s
+from edge.signals.types import TICK_HZ, MovementSource, Quality, Signals, Table, tick_end_s
 from hal.blocks import Channel
 
 NOTHING: frozenset[Condition] = frozenset()
+BOUT_GAP_S = 3.0  # movements closer than this are one event
 
 
 class EventDetector:
@@ -32,6 +33,7 @@ class EventDetector:
         self._episodes = (self._pause, self._bradycardia, self._desaturation, self._abh)
         self._asystole = Span(Kind.ASYSTOLE)
         self._movement = Span(Kind.MOVEMENT)
+        self._moved_s = 0.0
         self._periodic = Span(Kind.PERIODIC_BREATHING)
         self._care = Span(Kind.CARE)
         self._ecg_loss = SignalLoss(Condition.ECG_SIGNAL, 8, Channel.ECG in expected)
@@ -109,8 +111,13 @@ class EventDetector:
         self, t_s: float, moving: bool, periodic: bool, care: bool, source: int
     ) -> list[Event]:
         events = self._periodic.follow(t_s, periodic) + self._care.follow(t_s, care)
-        if moving != self._movement.active:
-            events += self._movement.follow(t_s, moving, source=MovementSource(source).name.lower())
+        if moving:
+            self._moved_s = t_s
+            if not self._movement.active:
+                name = MovementSource(source).name.lower()
+                events.append(self._movement.start(t_s, t_s, source=name))
+        elif self._movement.active and t_s - self._moved_s > BOUT_GAP_S:
+            events.append(self._movement.end(t_s, self._moved_s + 1 / TICK_HZ))
         return events
 
     def _current_conditions(self) -> frozenset[Condition]:
