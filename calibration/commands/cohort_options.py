@@ -40,6 +40,7 @@ def add_cohort_options(parser: argparse.ArgumentParser) -> None:
     add_number(parser, "--voters", EnsembleSettings, "voters", "the paper has 50")
     add_number(parser, "--mixtures", EnsembleSettings, "mixtures_per_class", "the paper has 10")
     add_number(parser, "--components", EnsembleSettings, "components", "of each mixture")
+    add("--no-levels", action="store_true", help="give the voters only the paper's features")
     add_input_options(parser)
 
 
@@ -77,7 +78,10 @@ def load_cohort(args: argparse.Namespace, folder: Path | None = None) -> Cohort:
     cache_dir = args.cache or cache_home / "cotside"
     infants = observe(sources, artifact or load_factory().artifact, config, cache_dir)
     ensemble = EnsembleSettings(
-        voters=args.voters, mixtures_per_class=args.mixtures, components=args.components
+        voters=args.voters,
+        mixtures_per_class=args.mixtures,
+        components=args.components,
+        levels=not args.no_levels,
     )
     training = TrainingOptions(max_donors=args.donors, seed=args.seed, ensemble=ensemble)
     return Cohort(sources, infants, artifact, config, training)

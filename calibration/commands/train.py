@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from calibration import rhythm
+from calibration import early, rhythm
 from calibration.apnea import training as apnea
 from calibration.commands.cohort_options import (
     Cohort,
@@ -75,6 +75,7 @@ def _fit_parts(cohort: Cohort) -> tuple[dict[str, Any], dict[str, str]]:
     fitters: dict[str, Callable[[], Any]] = {
         "apnea": lambda: apnea.fit(cohort.infants, cohort.training),
         "bradycardia": lambda: rhythm.fit_bradycardia(cohort.infants),
+        "early": lambda: early.fit(cohort.infants),
         "outlook": lambda: rhythm.fit_outlook(cohort.infants),
     }
     parts: dict[str, Any] = {}

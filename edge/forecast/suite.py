@@ -16,6 +16,7 @@ from edge.forecast import fusion
 from edge.forecast.apnea.forecaster import ApneaForecaster
 from edge.forecast.apnea.refitters import Refitter
 from edge.forecast.audit import Tally
+from edge.forecast.early import EarlyDetector
 from edge.forecast.rhythm.bradycardia import BradycardiaForecaster
 from edge.forecast.rhythm.outlook import OutlookReporter
 from edge.forecast.trust import AuditedForecast
@@ -105,6 +106,7 @@ class Forecasts:
         self.apnea.adopt(bundle.apnea)
         self.bradycardia.adopt(bundle.bradycardia)
         self._fusion.adopt(bundle.fusion)
+        self._early.adopt(bundle.early)
         self._outlook.adopt(bundle.outlook)
         self._take_marks(bundle)
         for each in self._audited.values():
@@ -166,8 +168,10 @@ class Forecasts:
             "bradycardia": self.bradycardia,
             "fusion": self._fusion,
         }
+        self._early = EarlyDetector(bundle.early)
         self._outlook = OutlookReporter(bundle.outlook)
         self._reporters: dict[str, Reporter] = {
+            "early": self._early,
             "outlook": self._outlook,
             "variability": VariabilityReporter(),
         }

@@ -12,6 +12,7 @@ from models.artifact import ArtifactModel
 from models.bundle.archive import pack, read_file, unpack
 from models.bundle.manifest import Manifest
 from models.bundle.vectors import check_vectors, make_vectors
+from models.early.model import EarlyModel
 from models.errors import ModelError
 from models.fusion import FusionModel
 from models.rhythm.bradycardia import BradycardiaModel
@@ -24,6 +25,7 @@ PARTS: dict[str, Any] = {
     "bradycardia": BradycardiaModel,
     "outlook": OutlookModel,
     "fusion": FusionModel,
+    "early": EarlyModel,
 }
 
 
@@ -35,6 +37,7 @@ class Bundle:
     bradycardia: BradycardiaModel
     outlook: OutlookModel
     fusion: FusionModel
+    early: EarlyModel
     sha256: str = ""  # of the file that it was read from
     vectors: Arrays = field(default_factory=dict, repr=False)  # likewise
 
