@@ -106,6 +106,10 @@ class Ledger:
         self.notes = [*self.notes, note][-KEPT_NOTES:]
         return number
 
+    def mark_journaled(self, number: int) -> None:
+        if any(note["number"] == number for note in self.notes):
+            self.journaled = max(self.journaled, number)
+
     def to_bytes(self) -> bytes:
         content = asdict(self)
         stored = {"version": VERSION, "sha256": _digest(content), "ledger": content}

@@ -11,6 +11,8 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 
 from edge.disk import make_folder, replace_file
@@ -30,6 +32,8 @@ class BundleStore:
     def __init__(self, state_dir: Path, lock_wait_s: float = LOCK_WAIT_S) -> None:
         self.folder = state_dir / "models"
         self._lock_wait_s = lock_wait_s
+        # The service reads the ledger each second, and it seldom changes.
+        self._parse = lru_cache(1)(Ledger.from_bytes)
 
     def open_active(self, report: Callable[[str], object] = log.warning) -> Bundle:
         """The active bundle; failing that the last good one, and then the factory's.
@@ -61,10 +65,11 @@ class BundleStore:
         return self.folder / f"{sha256}.bundle"
 
     def read(self, report: Callable[[str], object] = log.warning) -> Ledger:
+        """Only to look at; `change` gives one to alter."""
         damaged = False
         for name in LEDGERS:
             with suppress(FileNotFoundError):
-                if ledger := Ledger.from_bytes((self.folder / name).read_bytes()):
+                if ledger := self._parse((self.folder / name).read_bytes()):
                     return ledger
                 damaged = True
         if damaged:
@@ -76,7 +81,7 @@ class BundleStore:
         """The ledger, for one process at a time to alter. An exception leaves it as it was."""
         make_folder(self.folder)
         with self._locked():
-            ledger = self.read()
+            ledger = deepcopy(self.read())
             before = ledger.to_bytes()
             yield ledger
             if (after := ledger.to_bytes()) == before:

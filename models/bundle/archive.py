@@ -9,7 +9,6 @@ import json
 import math
 import re
 import stat
-import tokenize
 import zipfile
 import zlib
 from collections import Counter
@@ -57,6 +56,7 @@ def pack(manifest: dict[str, Any], arrays: Arrays) -> bytes:
     files = dict(sorted(_encode(name, array) for name, array in arrays.items()))
     manifest = {"format_version": FORMAT_VERSION, **manifest, "checksums": _checksums(files)}
     files = {MANIFEST: json.dumps(manifest, indent=1, allow_nan=False).encode(), **files}
+    _check_size("its manifest is", len(files[MANIFEST]), MAX_MANIFEST_MB)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, data in files.items():
@@ -172,5 +172,5 @@ def _decode(name: str, data: bytes) -> tuple[str, NDArray[Any]]:
             raise ValueError(f"it claims the shape {shape} but holds {size} bytes")
         values = np.frombuffer(data, dtype, offset=file.tell())
         return name.removesuffix(".npy"), values.reshape(shape, order="F" if by_column else "C")
-    except (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError) as error:
+    except Exception as error:  # numpy's header parser lets almost every kind through
         raise ModelError(f"cannot read {name:.80}: {error!s:.160}; {_AGAIN}") from None

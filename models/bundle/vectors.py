@@ -3,18 +3,22 @@
 A box that gives other answers has a damaged graph, or code that no longer suits the parameters.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from models import artifact
+from models import artifact, fusion
 from models.apnea.interpreter import TOLERANCE, reference_vectors
-from models.apnea.model import ApneaModel
+from models.apnea.model import ApneaModel, Donor
+from models.apnea.projection import LEVELS, SET_SIZE
 from models.arrays import Arrays, Floats, take
+from models.early import model as early
+from models.early.model import EarlyModel
 from models.errors import ModelError
+from models.fusion import FusionModel
 from models.rhythm.bradycardia import BradycardiaModel
 from models.rhythm.outlook import OutlookModel
 
@@ -37,26 +41,57 @@ def _spread(columns: int) -> Floats:
 
 
 def _apnea_inputs(model: ApneaModel) -> NDArray[Any]:
-    donor = model.donors[0]
-    return reference_vectors(donor.projection, next(iter(donor.classifier.ensembles.values())))[0]
+    """By donor and row, the correlations followed by the levels."""
+    inputs = []
+    for donor in model.donors:
+        ensembles = donor.classifier.ensembles
+        correlations, levels = reference_vectors(donor.projection, ensembles[max(ensembles)])
+        inputs.append(np.hstack([correlations.reshape(len(levels), -1), levels]))
+    return np.array(inputs)
 
 
-def _apnea_by_numpy(model: ApneaModel, rows: NDArray[Any]) -> Floats:
+def _apnea_cases(model: ApneaModel, inputs: NDArray[Any]) -> Iterator[tuple[Donor, Any, Any]]:
+    for donor, rows in zip(model.donors, inputs.astype(np.float32), strict=True):
+        yield donor, rows[:, :-LEVELS].reshape(len(rows), -1, SET_SIZE), rows[:, -LEVELS:]
+
+
+def _apnea_by_numpy(model: ApneaModel, inputs: NDArray[Any]) -> Floats:
     margins = [
-        ensemble.margins(donor.projection.apply(rows))
-        for donor in model.donors
+        ensemble.margins(donor.projection.apply(correlations), levels)
+        for donor, correlations, levels in _apnea_cases(model, inputs)
         for _, ensemble in sorted(donor.classifier.ensembles.items())
     ]
     return np.hstack(margins)
 
 
-def _apnea_by_interpreter(model: ApneaModel, rows: NDArray[Any]) -> Floats:
+def _apnea_by_interpreter(model: ApneaModel, inputs: NDArray[Any]) -> Floats:
     margins = [
-        np.array([scorer.margins(row) for row in rows.astype(np.float32)])
-        for donor in model.donors
+        np.array(list(map(scorer.margins, correlations, levels)))
+        for donor, correlations, levels in _apnea_cases(model, inputs)
         for _, scorer in sorted(donor.classifier.scorers(donor.projection).items())
     ]
     return np.hstack(margins)
+
+
+def _early_inputs(model: EarlyModel) -> Floats:
+    """Windows that stray from the usual samples as far as the onset's states lie from them."""
+    channels = len(early.CHANNELS)
+    usual, onset = (
+        each.means.mean(axis=1).reshape(channels) for each in (model.other, model.onset)
+    )
+    spread = _spread(early.WINDOW_S * early.SAMPLE_HZ * channels).reshape(ROWS, -1, channels)
+    return usual + (onset - usual) * (np.linspace(0, 1, ROWS)[:, None, None] + spread / 2)
+
+
+def _fusion_inputs(_: FusionModel) -> Floats:
+    return 0.5 + _spread(len(fusion.INPUTS)) / 2.5
+
+
+def _fusion_answers(model: FusionModel, rows: Floats) -> Floats:
+    """With each set of forecasts present in turn; -1 where the model has no answer."""
+    present = [np.isin(range(rows.shape[1]), columns) for columns in fusion.FORMS.values()]
+    answers = model.probability(np.where(np.array(present)[:, None], rows, np.nan))
+    return np.nan_to_num(answers, nan=-1.0)
 
 
 def _bradycardia_inputs(model: BradycardiaModel) -> Floats:
@@ -78,22 +113,26 @@ PROBES = {
     "outlook": Probe(
         lambda _: USUAL_INDICES * (1 + _spread(len(USUAL_INDICES)) / 5), _outlook_answers
     ),
+    "early": Probe(_early_inputs, EarlyModel.score),
+    "fusion": Probe(_fusion_inputs, _fusion_answers),
 }
 
 
 def make_vectors(parts: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
     vectors = {}
-    for name, probe in PROBES.items():
-        inputs = vectors[f"{name}/inputs"] = probe.inputs(parts[name])
-        vectors[f"{name}/answers"] = probe.answers(parts[name], inputs)
+    for name, part in parts.items():
+        probe = PROBES[name]
+        inputs = vectors[f"{name}/inputs"] = probe.inputs(part)
+        vectors[f"{name}/answers"] = probe.answers(part, inputs)
     return vectors
 
 
 def check_vectors(parts: Mapping[str, Any], vectors: Arrays) -> None:
-    for name, probe in PROBES.items():
-        inputs = take(vectors, f"{name}/inputs", probe.inputs(parts[name]).shape)
+    for name, part in parts.items():
+        probe = PROBES[name]
+        inputs = take(vectors, f"{name}/inputs", probe.inputs(part).shape)
         with np.errstate(all="ignore"):
-            found = (probe.box_answers or probe.answers)(parts[name], inputs)
+            found = (probe.box_answers or probe.answers)(part, inputs)
         expected = take(vectors, f"{name}/answers", found.shape)
         if not np.allclose(found, expected, TOLERANCE, TOLERANCE):
             raise ModelError(
