@@ -45,7 +45,7 @@ class Client:
         self._mode = 0
         self._port_fault: LinkFault | None = None
         self._replies: list[bytes] = []
-        self._started_s = self._stepped_s = now_s
+        self._started_s = self._opened_s = self._stepped_s = now_s
         self._byte_s = self._frame_s = self._refused_s = self._demo_s = -math.inf
         self._accepted_s = -math.inf
         self._frames = self._malformed = self._associations = 0
@@ -77,8 +77,8 @@ class Client:
         self._port_fault = fault
         self._end_session(release_first=True)
 
-    def port_opened(self) -> None:
-        self._port_fault = None
+    def port_opened(self, now_s: float) -> None:
+        self._port_fault, self._opened_s = None, now_s
 
     def receive(self, data: bytes, now_s: float) -> None:
         """Any piece of the serial stream, or one datagram."""
@@ -117,7 +117,7 @@ class Client:
             return self._port_fault
         last_wave_s = self._timeline.last_wave_s
         if now_s < last_wave_s + OUTAGE_S and self._session and last_wave_s >= self._accepted_s:
-            return LinkFault.UNSTABLE if self._timeline.unstable else None
+            return self._timeline.unsteadiness
         cause = self._stated_cause(now_s)
         if cause is None and (last_wave_s > -math.inf or now_s >= self._started_s + START_UP_S):
             return self._inferred_cause(now_s)
@@ -136,7 +136,7 @@ class Client:
     def _inferred_cause(self, now_s: float) -> LinkFault:
         # Within an association something comes every second; outside one, only answers do.
         patience_s = QUIET_LINE_S if self._session else SILENCE_S
-        if now_s - self._frame_s >= patience_s:
+        if now_s - self._frame_s >= patience_s and now_s >= self._opened_s + START_UP_S:
             heard_bytes = now_s - self._byte_s < patience_s and self._byte_s > self._frame_s
             return LinkFault.NO_FRAMES if heard_bytes else LinkFault.NO_BYTES
         if self._session is None or now_s - self._accepted_s < FIRST_WAVES_S:

@@ -12,6 +12,7 @@ import serial
 
 from hal.blocks import LinkFault
 from hal.intellivue.settings import DEFAULT_SERIAL, MonitorSettings, udp_address
+from hal.intellivue.wire.framing import END
 
 READ_BYTES = 4096
 MAX_READS = 16  # in one go, so that a flood cannot keep us from the rest of the loop
@@ -19,6 +20,8 @@ _DENIED = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EWOULDBLOCK)
 
 
 class Port(Protocol):
+    trickling: bool  # the last read was short and ended inside a frame
+
     def fileno(self) -> int: ...
 
     def read(self) -> list[bytes]:
@@ -31,6 +34,7 @@ class Port(Protocol):
 
 class SerialPort:
     def __init__(self, path: Path, baud: int) -> None:
+        self.trickling = False
         try:
             # The lock keeps a second copy of the service from talking over this one.
             self._serial = serial.Serial(str(path), baud, timeout=0, exclusive=True)
@@ -47,7 +51,9 @@ class SerialPort:
                 pieces.append(piece)
             if not pieces:
                 raise OSError(errno.ENODEV, "the serial adapter has gone")
-        return pieces
+        data = b"".join(pieces)
+        self.trickling = len(data) < READ_BYTES // 2 and not data.endswith(END)
+        return [data]
 
     def write(self, data: bytes) -> None:
         # What a full port does not take is lost, like a damaged frame, and is asked for again.
@@ -59,7 +65,12 @@ class SerialPort:
 
 
 class UdpPort:
-    """Connected, so that the kernel drops datagrams from anyone but the configured monitor."""
+    """Connected, so that the kernel drops datagrams from anyone but the configured monitor.
+
+    Errors count as silence. A new socket would be a new client, which the monitor would refuse.
+    """
+
+    trickling = False
 
     def __init__(self, address: tuple[str, int]) -> None:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -75,14 +86,13 @@ class UdpPort:
 
     def read(self) -> list[bytes]:
         datagrams: list[bytes] = []
-        # A refusal only says that nobody is listening yet.
-        with contextlib.suppress(BlockingIOError, ConnectionRefusedError):
+        with contextlib.suppress(OSError):
             while len(datagrams) < 8 * MAX_READS:
                 datagrams.append(self._socket.recv(READ_BYTES))
         return datagrams
 
     def write(self, data: bytes) -> None:
-        with contextlib.suppress(BlockingIOError, ConnectionRefusedError):
+        with contextlib.suppress(OSError):
             self._socket.send(data)
 
     def close(self) -> None:

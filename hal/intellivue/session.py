@@ -5,7 +5,7 @@ and trusted. Every request has a time at which it is next due, and an answer onl
 """
 
 import math
-from enum import Enum
+from enum import StrEnum
 
 from hal.intellivue.wire import association, messages
 from hal.intellivue.wire.ids import Group, ObjectClass
@@ -24,7 +24,7 @@ SILENCE_S = 5.0
 WAVELESS_RESTART_S = 45.0
 
 
-class Request(Enum):
+class Request(StrEnum):
     """In order of priority. Waves follow the other streams, which so cover the first sample."""
 
     CONFIRM = "confirm"

@@ -12,6 +12,8 @@ from hal.intellivue.settings import MonitorSettings
 from hal.intellivue.status import LinkStatistics
 
 REOPEN_S = 0.5
+# An adapter hands a burst over a few bytes at a time. Waking for each is costly.
+GATHER_S = 0.1
 
 
 class MonitorSource:
@@ -44,6 +46,9 @@ class MonitorSource:
         deadline_s = time.monotonic() + timeout_s
         while True:
             self._open_if_due()
+            if self._port is not None and self._port.trickling:
+                self._port.trickling = False
+                time.sleep(min(GATHER_S, max(0.0, deadline_s - time.monotonic())))
             self._receive(until_s=min(deadline_s, self._client.wake_s))
             now_s = time.monotonic()
             outgoing, blocks = self._client.step(now_s)
@@ -65,7 +70,7 @@ class MonitorSource:
         except OSError as error:
             self._drop_port(fault_of(error))
         else:
-            self._client.port_opened()
+            self._client.port_opened(time.monotonic())
 
     def _receive(self, until_s: float) -> None:
         wait_s = max(0.0, until_s - time.monotonic())

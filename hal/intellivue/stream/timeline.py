@@ -11,7 +11,7 @@ from hal.intellivue.stream.clock import SlotClock
 from hal.intellivue.wire.codec import SLOT_MS, SLOTS_PER_BURST
 from hal.intellivue.wire.reports import Trace
 
-OUTAGE_SLOTS = 13  # a shorter gap is only NaN; a longer one is a fault
+OUTAGE_SLOTS = SLOTS_PER_BURST  # a shorter gap is only NaN
 UNSTABLE_SLOTS = 117  # two gaps within 30 s
 MAX_HELD_SLOTS = 256
 
@@ -27,7 +27,7 @@ class Marks:
 @dataclass
 class _Slot:
     marks: Marks
-    unstable: bool
+    fault: LinkFault | None
     traces: dict[tuple[int, bool], Trace] = field(default_factory=dict)
 
 
@@ -37,12 +37,12 @@ class _Run:
 
     first_slot: int
     marks: Marks
-    unstable: bool
+    fault: LinkFault | None
     origins: dict[Channel, waves.Origin] = field(default_factory=dict)
     picks: list[dict[Channel, waves.Pick]] = field(default_factory=list)
 
     def takes(self, slot: _Slot, picks: dict[Channel, waves.Pick]) -> bool:
-        return (slot.marks, slot.unstable) == (self.marks, self.unstable) and all(
+        return (slot.marks, slot.fault) == (self.marks, self.fault) and all(
             self.origins.get(channel, pick.origin) == pick.origin for channel, pick in picks.items()
         )
 
@@ -71,10 +71,12 @@ class Timeline:
         return bool(self._held)
 
     @property
-    def unstable(self) -> bool:
+    def unsteadiness(self) -> LinkFault | None:
+        """The fault, if any, of a link whose waves are coming."""
         if self._clock is None or len(self._gap_slots) < 2:
-            return False
-        return self._clock.newest_slot - self._gap_slots[0] < UNSTABLE_SLOTS
+            return None
+        recent = self._clock.newest_slot - self._gap_slots[0] < UNSTABLE_SLOTS
+        return LinkFault.UNSTABLE if recent else None
 
     def on_association(self, picker: waves.WavePicker, readings: numerics.Numerics) -> None:
         """Handles and scales mean nothing in the next association, and stamps may not."""
@@ -91,11 +93,13 @@ class Timeline:
             after = max(self._open_slot, clock.newest_slot + 1) + 1
             index = max(after, clock.expected_slot(now_s))
             self._outage = self._outage or LinkFault.LOST
+        # A break that cost no slot has no gap to carry its fault, so the next slot does.
+        unreported = self._outage if index == clock.newest_slot + 1 else None
         if index > clock.newest_slot:
             self._step_to(clock, index)
             clock.advance(index, stamp, now_s)
         if index >= self._open_slot:
-            slot = self._held.setdefault(index, _Slot(marks, self.unstable))
+            slot = self._held.setdefault(index, _Slot(marks, self.unsteadiness or unreported))
             slot.traces.update({(trace.physio, trace.compound): trace for trace in traces})
         if len(self._held) > MAX_HELD_SLOTS:
             self._release_all()
@@ -139,7 +143,7 @@ class Timeline:
 
     def _step_to(self, clock: SlotClock, index: int) -> None:
         skipped = index - clock.newest_slot - 1
-        if skipped:
+        if skipped or self._outage is not None:
             self._gap_slots.append(index)
         if self._outage is not None or skipped >= OUTAGE_SLOTS:
             self._release_all()
@@ -164,12 +168,12 @@ class Timeline:
             slot = self._held.pop(index, None)
             if slot is None:
                 self.lost_slots += 1
-                slot = _Slot(self._marks, runs[-1].unstable if runs else self.unstable)
+                slot = _Slot(self._marks, runs[-1].fault if runs else self.unsteadiness)
             else:
                 self._marks, self._usual_waves = slot.marks, set(slot.traces)
             picks = self.picker.pick(slot.traces.values())
             if not runs or not runs[-1].takes(slot, picks):
-                runs.append(_Run(index, slot.marks, slot.unstable))
+                runs.append(_Run(index, slot.marks, slot.fault))
             runs[-1].picks.append(picks)
             runs[-1].origins.update({channel: pick.origin for channel, pick in picks.items()})
             self.samples += sum(pick.origin.length for pick in picks.values())
@@ -185,5 +189,5 @@ class Timeline:
         for channel, origin in run.origins.items():
             counts = [picks[channel].counts if channel in picks else None for picks in run.picks]
             found[channel] = waves.join(origin, counts)
-        faults = frozenset({LinkFault.UNSTABLE} if run.unstable else ())
+        faults = frozenset([run.fault] if run.fault else [])
         return Block(start_ms, end_ms, found, faults, run.marks.alerts, run.marks.simulated)

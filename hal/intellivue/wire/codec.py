@@ -13,7 +13,8 @@ SLOTS_PER_BURST = 4
 
 _NOT_A_NUMBER = 0x7FFFFF
 _SPECIAL_MANTISSAS = (_NOT_A_NUMBER, 0x800000, 0x7FFFFE, 0x800002)
-_PAIR = struct.Struct(">HH")
+_U16S = [struct.Struct(f">{count}H") for count in range(9)]
+_PAIR = _U16S[2]
 
 
 class MalformedError(Exception):
@@ -60,16 +61,22 @@ class Reader:
         return range(count), Reader(self.take(length))
 
     def attributes(self) -> dict[int, bytes]:
-        count, items = self.items()
-        found = {}
-        for _ in count:
-            identifier, length = items.fields(">HH")
-            found[identifier] = items.take(length)
+        count, length = self.fields(">HH")
+        data, at, found = self.take(length), 0, {}
+        for _ in range(count):
+            start = at + _PAIR.size
+            if start > length:
+                raise MalformedError("an attribute is cut short")
+            identifier, size = _PAIR.unpack_from(data, at)
+            at = start + size
+            found[identifier] = data[start:at]
+        if at > length:
+            raise MalformedError("an attribute overruns its list")
         return found
 
 
 def u16(*values: int) -> bytes:
-    return struct.pack(f">{len(values)}H", *values)
+    return _U16S[len(values)].pack(*values)
 
 
 def u32(*values: int) -> bytes:

@@ -66,48 +66,57 @@ class PseudoTerminal(SerialLine):
     """With a link to it, as udev makes for an adapter."""
 
     def __init__(self, link: Path) -> None:
-        if link.exists() and not (link.is_symlink() and os.readlink(link).startswith("/dev/pts/")):
+        # A link to a terminal is taken to be left by a virtual monitor that was killed.
+        if os.path.lexists(link) and not _links_to_terminal(link):
             raise DeviceError(f"{link} already exists. Give a path for a new link.")
         self._link = link
         self._faults: Set[Fault] = frozenset()
-        self._plug_in()
+        self._open()
+        self._show()
 
     def follow(self, faults: Set[Fault]) -> None:
         if faults & PORT_FAULTS == self._faults:
             return
+        if Fault.UNPLUGGED not in self._faults:
+            self._remove_link()
+            old = self._descriptor, self._far_end
+            self._open()  # while the old one is open, so that it gets another number
+            for descriptor in old:
+                os.close(descriptor)
         self._faults = faults & PORT_FAULTS
-        self._remove_link()
-        old = self._descriptor, self._far_end
-        self._plug_in()  # while the old one is open, so that it gets another number
-        for descriptor in old:
-            os.close(descriptor)
+        if Fault.UNPLUGGED not in self._faults:
+            self._show()
 
     def close(self) -> None:
         self._remove_link()
         os.close(self._far_end)
         super().close()
 
-    def _plug_in(self) -> None:
+    def _open(self) -> None:
         # Holding the far end open keeps the terminal alive between clients.
         near_end, self._far_end = os.openpty()
         tty.setraw(self._far_end)
         super().__init__(near_end)
+
+    def _show(self) -> None:
         if Fault.NO_PERMISSION in self._faults:
             os.fchmod(self._far_end, 0)
             fcntl.flock(self._far_end, fcntl.LOCK_EX)  # root is kept out only by the lock
-        if Fault.UNPLUGGED not in self._faults:
-            try:
-                self._link.unlink(missing_ok=True)
-                self._link.symlink_to(os.ttyname(self._far_end))
-            except OSError as error:
-                self.close()
-                message = f"cannot make the link {self._link}: {error.strerror}. Give another path."
-                raise DeviceError(message) from error
+        try:
+            self._link.unlink(missing_ok=True)
+            self._link.symlink_to(os.ttyname(self._far_end))
+        except OSError as error:
+            message = f"cannot make the link {self._link}: {error.strerror}. Give another path."
+            raise DeviceError(message) from error
 
     def _remove_link(self) -> None:
         with contextlib.suppress(OSError):
             if os.readlink(self._link) == os.ttyname(self._far_end):
                 self._link.unlink()
+
+
+def _links_to_terminal(path: Path) -> bool:
+    return path.is_symlink() and os.readlink(path).startswith("/dev/pts/")
 
 
 class LoopbackUdp:
