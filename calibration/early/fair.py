@@ -6,11 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibration.cohort import Infant
 from calibration.early.records import APPROACH_S, firsts, near
 from calibration.intervals import Estimate, plain, proportion, rate, ratio, shown
+from calibration.rhythm.records import bradycardia_spans
 from calibration.scoring import event_spans
+from edge.forecast.early import EarlyDetector
 from edge.records import Event, Kind
+from edge.signals.types import TICK_HZ, Quality
 from models.arrays import Floats
+from models.early.model import EarlyModel
 
 HEADER = (
     "Bradycardias",
@@ -19,6 +24,13 @@ HEADER = (
     "Median lead (quartiles), s",
     "False detections an hour",
 )
+
+
+class RiseAlone(EarlyModel):
+    """A yardstick: the same detector, scoring nothing but the newest interval against the usual."""
+
+    def score(self, windows: Floats) -> Floats:
+        return windows[:, -1, 0]
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,14 @@ def tally(
     leads_s[first_s > spans_s[:, 1]] = np.nan
     true = near(detected_s, spans_s if marked_s is None else marked_s)
     return Tally(leads_s[firsts(spans_s)], int((~true).sum()), hours)
+
+
+def tally_infant(model: EarlyModel, infant: Infant) -> Tally:
+    detector = EarlyDetector(model)
+    events = [event for piece in infant.pieces() for event in detector.push(piece)]
+    hours = np.count_nonzero(infant.signals.ecg_quality == Quality.GOOD) / TICK_HZ / 3600
+    detected_s = known_s(events, Kind.EARLY_BRADYCARDIA)
+    return tally(detected_s, infant.events, hours, bradycardia_spans(infant))
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,11 @@ APART_S = 20.0
 ABRUPT_S = 3.0
 
 
+def spread(count: int, most: int) -> Rows:
+    """At most `most` positions, spread evenly over `count`."""
+    return np.linspace(0, count - 1, min(count, most)).astype(np.intp)
+
+
 def firsts(spans_s: Floats) -> NDArray[np.bool_]:
     """Which of these (onset, end) rows stand apart from the one before."""
     return spans_s[:, 0] - np.append(-np.inf, spans_s[:-1, 1]) >= APART_S
@@ -52,7 +57,7 @@ class Record:
         found = np.append(self.beat_s[slow], np.inf)[following] <= onsets_s + ABRUPT_S
         return self.readable(slow[following[found]])
 
-    def other_rows(self, least_slowing: float = -np.inf) -> Rows:
+    def other_rows(self, least_slowing: float) -> Rows:
         """The beats whose windows hold no part of a bradycardia."""
         apart = ~near(self.beat_s, self.spans_s, WINDOW_S)
         return np.flatnonzero(apart & (self.course.slowing >= least_slowing))

@@ -3,7 +3,7 @@
 Departures from Montazeri 2021:
 - Its event windows begin at the onset, so the box would know 7 s later. These end as the rate falls
   under the limit.
-- Half of the other windows end in a slowing that came to nothing, which is what must be told apart.
+- Most other windows end in a slowing that came to nothing, which is what must be told apart.
 - The threshold holds false detections to a rate. Its best sensitivity x specificity leaves 3.5% of
   all windows positive.
 """
@@ -16,22 +16,27 @@ from functools import partial
 import numpy as np
 
 from calibration.cohort import Infant, map_parallel
-from calibration.early.records import Record, near
+from calibration.early.records import Record, near, spread
 from calibration.intervals import auc
 from edge.forecast.early.detector import SLOWING, score_rows
-from edge.forecast.early.windows import Rows
 from models.arrays import Floats
 from models.early import learning
 from models.early.chsmm import Chsmm
 from models.early.model import AMPLITUDE_SHIFTS_S, LONGEST_REST, STATES, WINDOW_S, EarlyModel
 from models.errors import ModelError
 
-# Lines drawn between beats are smoother than the beats; without a floor, states would fit that.
-LEAST_VARIANCES = (0.04**2, 0.4**2, 0.4**2)
+# Without floors, states fit the repeats of one beat, and whichever model happens to have the wider
+# top state claims every deep slowing.
+LEAST_VARIANCES = (0.2**2, 0.5**2, 0.5**2)
 RECIPE = learning.Recipe(LONGEST_REST, least_variance=LEAST_VARIANCES, rounds=12)
 MIN_WINDOWS = 10
 MOST_WINDOWS = 160  # for each model; the paper has 30
-FALSE_DETECTIONS_PER_H = 0.5
+# The other windows come in equal shares from the beats with at least these slowings.
+OTHER_SLOWINGS = (-math.inf, SLOWING, 0.3)
+# One bradycardia that went unmeasured, in noise or at a record's end, would give the other model a
+# state for bradycardias. So no window this slow is among its examples.
+MOST_OTHER_SLOWING = 0.7
+FALSE_DETECTIONS_PER_H = 0.25
 # The threshold is set on this many hours at most, shared among the infants.
 THRESHOLD_HOURS = 60
 
@@ -68,28 +73,20 @@ class Examples:
                 f"them and {MIN_WINDOWS} stretches without one, but there are {onset.shape[1]} and "
                 f"{other.shape[1]}; give more or longer records with ECG"
             )
-        return Examples(*(each[:, _spread(each.shape[1], MOST_WINDOWS)] for each in (onset, other)))
+        return Examples(*(each[:, spread(each.shape[1], MOST_WINDOWS)] for each in (onset, other)))
 
     def at(self, shift_s: float) -> tuple[Floats, Floats]:
         index = AMPLITUDE_SHIFTS_S.index(shift_s)
         return self.onset[index], self.other[index]
 
 
-def _spread(count: int, most: int) -> Rows:
-    """At most `most` positions, spread evenly over `count`."""
-    return np.linspace(0, count - 1, min(count, most)).astype(np.intp)
-
-
 def examples_of(infant: Infant) -> Examples:
     record = Record.of(infant)
     onsets = record.onset_rows()
-    others = [record.other_rows(), record.other_rows(SLOWING)]
-    chosen = (
-        onsets[_spread(len(onsets), MOST_WINDOWS)],
-        record.readable(
-            np.hstack([rows[_spread(len(rows), MOST_WINDOWS // 2)] for rows in others])
-        ),
-    )
+    pools = [record.other_rows(least) for least in OTHER_SLOWINGS]
+    others = record.readable(np.hstack([p[spread(len(p), MOST_WINDOWS // 3)] for p in pools]))
+    deep = (record.course.windows(others, 0.0)[..., 0] > MOST_OTHER_SLOWING).any(axis=1)
+    chosen = onsets[spread(len(onsets), MOST_WINDOWS)], others[~deep]
     return Examples(
         *(np.stack([record.course.windows(rows, s) for s in AMPLITUDE_SHIFTS_S]) for rows in chosen)
     )
@@ -127,7 +124,7 @@ def false_peaks(model: EarlyModel, most_h: float, infant: Infant) -> tuple[Float
     record = Record.of(infant)
     hour = (record.beat_s // 3600).astype(np.intp)
     hours = np.unique(hour)
-    searched = np.isin(hour, hours[_spread(len(hours), math.ceil(most_h))])
+    searched = np.isin(hour, hours[spread(len(hours), math.ceil(most_h))])
     rows = np.flatnonzero(searched & (record.course.slowing >= SLOWING))
     rows = rows[~near(record.beat_s[rows], record.spans_s, WINDOW_S)]
     starts = np.flatnonzero(np.diff(record.beat_s[rows], prepend=-np.inf) >= WINDOW_S)

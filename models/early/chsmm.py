@@ -69,12 +69,12 @@ class Chsmm:
     def by_chain(self, sequences: Floats) -> Floats:
         """The sequences as (time, chain, channel of that chain, sequence)."""
         count, length, _ = sequences.shape
-        return sequences.transpose(1, 2, 0).reshape(length, self.chains, -1, count)
+        return sequences.transpose(1, 2, 0).reshape(length, self.chains, self.means.shape[2], count)
 
     def pulls(self, belief: Floats) -> Floats:
         """Each chain's factor in equation 5: (from chain, to chain, state, sequence)."""
         factors = self.coupling.swapaxes(2, 3) @ belief[:, None]
-        factors.reshape(self.chains**2, -1)[:: self.chains + 1] = 1
+        factors.reshape(self.chains**2, *belief.shape[1:])[:: self.chains + 1] = 1
         return factors
 
     def moved(self, leaving: Floats, pull: Floats) -> Floats:

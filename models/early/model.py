@@ -21,7 +21,7 @@ WINDOW_S = 7
 AMPLITUDE_SHIFTS_S = (3.0, 3.5, 4.0, 4.5)
 STATES = range(2, 8)
 LONGEST_REST = 10
-SHAPE_LIMIT = 3.0
+SHAPE_LIMIT = 5.0
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The 7 s of RR, R amplitude and QRS duration that end at each beat, against the infant's usual.
 
-The paper draws splines through a whole record, and they look ahead. A window here ends at a beat
-and joins the beats before it with straight lines, so it is complete when that beat is known.
+The paper draws splines through a whole record, and they look ahead. A window here ends at a beat,
+and each sample takes the values of the beat that ends its interval, so nothing later is needed.
 """
 
 from dataclasses import dataclass
@@ -58,11 +58,8 @@ class Course:
     def windows(self, rows: Rows, amplitude_shift_s: float) -> Floats:
         """(row, time, channel), NaN where unknown."""
         at_s = self.beats["t_s"][rows, None] + OFFSETS_S
-        shifts_s = (0.0, amplitude_shift_s, 0.0)
-        channels = [
-            np.interp(at_s - shift_s, self.times_s, logs)
-            for shift_s, logs in zip(shifts_s, self.logs, strict=True)
-        ]
+        now, earlier = (self.times_s.searchsorted(at_s - s) for s in (0.0, amplitude_shift_s))
+        channels = [self.logs[0, now], self.logs[1, earlier], self.logs[2, now]]
         departures = (np.stack(channels, axis=-1) - self.usual[rows, None]) / self.unit[rows, None]
         return departures.clip(LOWEST, HIGHEST)
 
@@ -100,7 +97,7 @@ def _logs(beats: Table) -> Floats:
     before_s, interval_s = values[0, :-1], values[0, 1:]
     believed = np.isnan(interval_s) | (interval_s <= JUMP_RATIO * before_s)
     values[0, 1:] = np.where(believed, interval_s, before_s)
-    # Nothing is drawn across a stretch in which a beat may have gone unseen.
+    # Nothing is known of a stretch in which a beat may have gone unseen.
     return np.log(np.where((values > 0) & np.isfinite(values[0]), values, np.nan))
 
 
