@@ -79,7 +79,7 @@ def splice(
         start_s = slowing.onset_s - every_s * rng.uniform(0.35, 0.4)
         if number % 2:
             kind = "gap" if number % 4 == 1 else "frozen"
-            leads_off.append(Span("lead_off", start_s, start_s + rng.uniform(3, 15), kind))
+            leads_off.append(Span("lead_off", start_s, start_s + rng.uniform(5, 15), kind))
             _take_lead_off(made, leads_off[-1])
         else:
             first = made.beats_s.searchsorted(start_s)

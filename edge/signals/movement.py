@@ -3,11 +3,16 @@
 Movement shows in the PPG as swings slower than the pulse. A Haar wavelet measures them. Its
 half-width is tied to the heart's period, which puts a null on the pulse and all its harmonics at
 any heart rate. The swings are judged against the size of the pulse, so gain does not matter.
+Without a PPG, the same wavelet runs on the ECG, and noise in the ECG or respiration counts too.
 """
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.signals.filters import Latest, Lookback, RunLength
+from edge.signals.heart.pulses import PulseFinder
 from edge.signals.types import (
     MOVEMENT_HZ,
     TICK_HZ,
@@ -15,38 +20,114 @@ from edge.signals.types import (
     Heart,
     Movement,
     MovementSource,
+    Qualities,
     Quality,
+    Trace,
     Waves,
 )
+from hal.blocks import Samples
 
 PER_TICK = MOVEMENT_HZ // TICK_HZ
-KEPT = 110
+LONGEST_PERIOD_S = 2.2
+SMOOTHING = np.ones(MOVEMENT_HZ)
+# A bout starts when the slow swings outweigh the beat, and ends when they have fallen to this.
+START_RATIO, END_RATIO = 1.0, 0.6
+# The wavelet has no null for a heart whose period is changing by this ratio from beat to beat.
+UNSTEADY_RATIO = 1.25
+# The ECG's period stands this long without a new interval. Then the PPG's own takes over.
+ECG_PERIOD_TICKS = 3 * TICK_HZ
+
+
+class SlowSwings:
+    """The power of a wave's swings slower than the heartbeat, over that of the rest of it."""
+
+    def __init__(self) -> None:
+        self._kept = math.ceil(2 * LONGEST_PERIOD_S * MOVEMENT_HZ)
+        self._points = Lookback(self._kept, 0.0)
+        self._slow = Lookback(len(SMOOTHING) - 1, 0.0)
+        self._fast = Lookback(len(SMOOTHING) - 1, 0.0)
+        self._present = RunLength()
+
+    def push(self, trace: Trace, period_s: Samples) -> Samples:
+        """At MOVEMENT_HZ, for a period at each tick; NaN until the wavelet is clear of any gap."""
+        points = trace.samples.reshape(len(period_s) * PER_TICK, -1).sum(axis=1)
+        present = np.repeat(_is_present(trace.quality), PER_TICK)
+        wave = self._points.push(np.where(present, points, 0))
+        width = np.repeat(np.rint(period_s * MOVEMENT_HZ).astype(np.intp), PER_TICK)
+        total, now = np.cumsum(wave), np.arange(self._kept, len(wave))
+        middle = total[now - width]
+        recent, earlier = (total[now] - middle) / width, (middle - total[now - 2 * width]) / width
+        slow = np.convolve(self._slow.push((recent - earlier) ** 2), SMOOTHING, "valid")
+        fast = np.convolve(self._fast.push((wave[now] - recent) ** 2), SMOOTHING, "valid")
+        settled = self._present.push(present) > 2 * width + len(SMOOTHING)
+        # The floor keeps rounding error on a flat line from counting as a swing.
+        return np.where(settled, slow / (fast + 1e-12 * recent**2 + 1e-30), np.nan)
+
+
+class HeartPeriod:
+    """The period that the wavelet follows: the ECG's, or else that of a steady pulse."""
+
+    def __init__(self) -> None:
+        self._pulses = PulseFinder()
+        self._intervals = Lookback(1)
+        self._ecg_s = Latest(0.4)
+        self._ecg_tick = Latest(-math.inf)
+        self._ppg_s = Latest(0.4)
+        self._changed = RunLength()
+
+    def push(self, waves: Waves, heart: Heart) -> tuple[Samples, NDArray[np.bool_]]:
+        """By tick: the period, and whether the heart has lately changed its pace abruptly."""
+        ticks = waves.first_tick + np.arange(waves.ticks)
+        timed = heart.beats[heart.beats["interval_s"] < LONGEST_PERIOD_S]
+        ecg_s = self._ecg_s.push(timed["tick"], timed["interval_s"], ticks)
+        fresh = ticks - self._ecg_tick.push(timed["tick"], timed["tick"], ticks) < ECG_PERIOD_TICKS
+        pulses = self._pulses.push(waves.ppg.samples)
+        steady = pulses[pulses["period_s"] < LONGEST_PERIOD_S]
+        ppg_s = self._ppg_s.push(steady["tick"], steady["period_s"], ticks)
+        period_s = np.where(fresh, ecg_s, ppg_s)
+
+        held_s = self._intervals.push(ecg_s)
+        changing = np.abs(np.log(held_s[1:] / held_s[:-1])) > math.log(UNSTEADY_RATIO)
+        changing |= heart.silent_s > UNSTEADY_RATIO * ecg_s
+        since_s = self._changed.push(~changing) / TICK_HZ
+        return period_s, since_s < 2 * period_s + len(SMOOTHING) / MOVEMENT_HZ
+
+
+class Bouts:
+    """Turns the ratio of slow swings into bouts, which a brief lull does not split."""
+
+    def __init__(self) -> None:
+        self._moving = Latest(0.0)
+
+    def push(self, ratio: Samples) -> NDArray[np.bool_]:
+        starts = ratio > START_RATIO
+        decided = np.flatnonzero(starts | ~(ratio > END_RATIO))
+        return self._moving.push(decided, starts[decided], np.arange(len(ratio))) > 0
 
 
 class MovementStage:
     def __init__(self) -> None:
-        self._ppg = Lookback(KEPT)
-        self._period_s = Latest(0.4)
-        self._swing = Lookback(24)
-        self._size = Lookback(24)
-        self._good = RunLength()
+        self._period = HeartPeriod()
+        self._ppg, self._ppg_bouts = SlowSwings(), Bouts()
+        self._ecg, self._ecg_bouts = SlowSwings(), Bouts()
 
     def push(self, waves: Waves, heart: Heart, breathing: Breathing) -> Movement:
-        ticks = waves.first_tick + np.arange(waves.ticks)
-        timed = heart.beats[heart.beats["interval_s"] < 2]
-        period_s = self._period_s.push(timed["tick"], timed["interval_s"], ticks)
-        width = np.repeat(np.rint(period_s * MOVEMENT_HZ).astype(np.intp), PER_TICK)
-        ppg = self._ppg.push(np.nan_to_num(waves.ppg.samples[::2] + waves.ppg.samples[1::2]))
-        total, now = np.cumsum(ppg), np.arange(KEPT, len(ppg))
-        mean = (total[now] - total[now - width]) / width
-        swing = mean - (total[now - width] - total[now - 2 * width]) / width
-        low = np.convolve(self._swing.push(swing**2), np.ones(25), "valid")
-        size = np.convolve(self._size.push((ppg[now] - mean) ** 2), np.ones(25), "valid")
-        usable = self._good.push(waves.ppg.quality == Quality.GOOD) > 3 * TICK_HZ
-        fallback = np.isin(heart.quality, (Quality.GOOD, Quality.NOISY)) | np.isin(
-            breathing.quality, (Quality.GOOD, Quality.NOISY)
-        )
-        artifact = np.where(fallback, (heart.quality == Quality.NOISY) | breathing.artifact, -1)
-        marker = np.where(np.repeat(usable, PER_TICK), low > size, np.repeat(artifact, PER_TICK))
-        source = np.where(usable, MovementSource.PPG, fallback * MovementSource.ECG_RESP)
-        return Movement(marker.astype(np.int8), source.astype(np.uint8))
+        period_s, unsteady = self._period.push(waves, heart)
+        ppg_ratio = self._ppg.push(waves.ppg, period_s)
+        ppg = self._ppg_bouts.push(ppg_ratio).reshape(-1, PER_TICK)
+        ecg = self._ecg_bouts.push(self._ecg.push(waves.ecg, period_s)).reshape(-1, PER_TICK)
+        has_ppg = np.isfinite(ppg_ratio[::PER_TICK])
+        has_others = _is_present(heart.quality) | _is_present(breathing.quality)
+        artifact = (heart.quality == Quality.NOISY) | breathing.artifact
+
+        # While the heart's own change could explain a swing, another wave must bear it out.
+        by_ppg = ppg & (artifact | ~unsteady)[:, None]
+        by_others = artifact[:, None] | (ecg & ~unsteady[:, None])
+        marker = np.where(has_ppg[:, None], by_ppg, np.where(has_others[:, None], by_others, -1))
+        source = np.where(has_ppg, MovementSource.PPG, has_others * MovementSource.ECG_RESP)
+        return Movement(marker.astype(np.int8).ravel(), source.astype(np.uint8))
+
+
+def _is_present(quality: Qualities) -> NDArray[np.bool_]:
+    """A wave that is noisy, or driven into its rails, still tells of movement."""
+    return (quality == Quality.GOOD) | (quality >= Quality.CLIPPED)

@@ -1,28 +1,74 @@
 """Whether a wave is there at all: absent, interrupted, frozen or clipped."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from edge.signals.filters import RunLength
-from edge.signals.types import TICK_HZ, Qualities, Quality
+from edge.signals.filters import Latest, Lookback, RunLength
+from edge.signals.types import ECG_HZ, TICK_HZ, Qualities, Quality
 from hal.blocks import Samples
 
+# Longer than the quiet between two beats at 30 a minute, and well short of an asystole.
 FROZEN_TICKS = 2 * TICK_HZ
+ROUNDING = 1e-10  # a filter nears a constant, zero included, without ever reaching it
+
+# Clipping is judged each second, from the last three.
+POINT_HZ = 50
+WINDOW_POINTS = 3 * POINT_HZ
+OVERSHOOT_POINTS = 8  # a filter rings past a rail, so the rail is not the very highest point
+RAIL_TOLERANCE = 0.0003  # of the distance between the rails
+# Real impedance waves touch both rails with every breath, and can still be read.
+ECG_PINNED_SHARE, PINNED_SHARE = 0.5, 0.75
+# A wave may rest on its floor, between breaths or pulses, but never on its ceiling.
+CEILING_SHARE = 0.17
+# A quiet wave that flickers between a few of the converter's steps is not clipped.
+LEAST_LEVELS = 6
 
 
 class WaveCheck:
     def __init__(self, rate_hz: int) -> None:
         self._per_tick = rate_hz // TICK_HZ
+        self._stride = rate_hz // POINT_HZ
+        self._pinned_share = ECG_PINNED_SHARE if rate_hz == ECG_HZ else PINNED_SHARE
+        self._tick = 0
         self._seen = False
         self._flat = RunLength()
+        self._points = Lookback(WINDOW_POINTS)
+        self._clipped = Latest(0.0)
 
     def push(self, samples: Samples) -> Qualities:
         ticks = samples.reshape(-1, self._per_tick)
         high, low = ticks.max(axis=1), ticks.min(axis=1)
         gap = np.isnan(high)
         quality = np.full(len(ticks), Quality.GOOD, np.uint8)
-        quality[self._flat.push(high - low <= 1e-9 * np.abs(high)) >= FROZEN_TICKS] = Quality.FROZEN
+        quality[self._clipped_ticks(samples, len(ticks))] = Quality.CLIPPED
+        flat = high - low <= ROUNDING * (np.abs(high) + 1)
+        quality[self._flat.push(flat) >= FROZEN_TICKS] = Quality.FROZEN
         quality[gap] = Quality.GAP
         if not self._seen:
             quality[np.cumsum(~gap) == 0] = Quality.ABSENT
             self._seen = not gap.all()
         return quality
+
+    def _clipped_ticks(self, samples: Samples, count: int) -> NDArray[np.bool_]:
+        points = self._points.push(samples[:: self._stride])
+        judged_at = np.arange((-self._tick - 1) % TICK_HZ, count, TICK_HZ)
+        self._tick += count
+        starts = (judged_at + 1) * (POINT_HZ // TICK_HZ)
+        windows = points[starts[:, None] + np.arange(WINDOW_POINTS)]
+        verdicts = _is_clipped(windows, self._pinned_share)
+        return self._clipped.push(judged_at, verdicts, np.arange(count)) > 0
+
+
+def _is_clipped(windows: Samples, pinned_share: float) -> Samples:
+    """1 for each window that spends this share of its time at its extremes, otherwise 0."""
+    windows.sort(axis=1)
+    floor, ceiling = windows[:, [OVERSHOOT_POINTS]], windows[:, [-1 - OVERSHOOT_POINTS]]
+    tolerance = RAIL_TOLERANCE * (ceiling - floor)
+    at_ceiling = (windows >= ceiling - tolerance).sum(axis=1)
+    suspect = at_ceiling > CEILING_SHARE * WINDOW_POINTS
+    if suspect.any():
+        at_floor = (windows <= floor + tolerance).sum(axis=1)
+        suspect &= at_floor + at_ceiling > pinned_share * WINDOW_POINTS
+        suspect &= (np.diff(windows) > tolerance).sum(axis=1) >= LEAST_LEVELS
+        suspect &= tolerance[:, 0] > 0
+    return suspect.astype(float)

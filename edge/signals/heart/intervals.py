@@ -32,7 +32,7 @@ class IntervalCheck:
     def __init__(self) -> None:
         self._waiting: deque[Sighting] = deque()
         self._pulse_ticks: list[int] = []
-        self._pulses: list[tuple[float, int, float]] = []
+        self._pulses: list[tuple[float, int, float, float]] = []
         self._previous_s = math.nan  # the last interval given out
         self._released_tick = 0
 
@@ -73,6 +73,6 @@ class IntervalCheck:
         known = bisect_right(self._pulse_ticks, tick)
         if not known:
             return False
-        t_s, _, period_s = self._pulses[known - 1]
+        t_s, _, period_s, _ = self._pulses[known - 1]
         age_s = (tick + 1) / TICK_HZ - PULSE_DELAY_S - t_s
         return interval_s > LONG_RATIO * period_s and age_s < STALE_PERIODS * period_s

@@ -20,10 +20,12 @@ from edge.signals.heart.shape import HALF_WINDOW, SMOOTH_HZ, ShapeMeter
 from edge.signals.types import ECG_HZ, TICK_HZ, WAVE_DELAY_S
 from hal.blocks import Samples
 
-# The columns of a table of peaks.
-T_S, TICK, HEIGHT, BACKGROUND, SHARPNESS, AMPLITUDE, QRS_S = range(7)
+# The columns of a table of peaks. LEAD_IN is the envelope's height where a P wave would be.
+# SHARPNESS is the height over the wave's swing: about 0.75 for a QRS, 0.55 for P and 0.2 for T.
+T_S, TICK, HEIGHT, BACKGROUND, LEAD_IN, SHARPNESS, AMPLITUDE, QRS_S = range(8)
 
 SPIKE_SAMPLES = 3  # at ECG_HZ: the longest pace spike, after the monitor's own filter
+SPIKE_RATIO = 3.5  # twice what mains hum can reach
 LOW_PASS = firls(
     21,
     [0, 26, 49, 51, 52, 58, 59, 61, 62, SMOOTH_HZ / 2],
@@ -38,6 +40,7 @@ BIN_HZ = SMOOTH_HZ // BIN_SAMPLES
 BINS_BEFORE, BINS_AFTER = 8, 6
 BACKGROUND_BINS = np.arange(-22, BINS_AFTER + 1)
 BACKGROUND_RANK = 10  # low enough to fall between beats at 250 a minute
+LEAD_IN_BINS = slice(-BINS_AFTER - 8, -BINS_AFTER - 4)  # of those: 140 to 80 ms before the peak
 
 SMOOTH_DELAY_S = WAVE_DELAY_S + (2 * SPIKE_SAMPLES - 0.5) / ECG_HZ + len(LOW_PASS) // 2 / SMOOTH_HZ
 # How far the middle of an envelope bin lies behind the first smoothed sample that it arrives with.
@@ -45,6 +48,7 @@ ENVELOPE_LAG = CURVE_SAMPLES + BIN_SAMPLES - BIN_SAMPLES // 2
 # At the end of a tick, every peak older than this has been given out.
 PEAK_DELAY_S = SMOOTH_DELAY_S + ENVELOPE_LAG / SMOOTH_HZ + BINS_AFTER / BIN_HZ
 SMOOTH_KEPT = BINS_AFTER * BIN_SAMPLES + ENVELOPE_LAG + HALF_WINDOW
+SETTLING_SAMPLES = 2 * ECG_HZ // TICK_HZ
 
 
 class PeakFinder:
@@ -59,16 +63,16 @@ class PeakFinder:
 
     def push(self, ecg: Samples) -> Samples:
         """A row for each peak that these whole ticks confirm."""
-        clean = _without_spikes(self._raw.push(ecg))
-        halved = self._halved.push(clean[::2] + clean[1::2])
-        smooth = self._smooth.push(np.convolve(halved, LOW_PASS / 2, "valid"))
-        energy = self._energy.push(_binned_energy(smooth[SMOOTH_KEPT - 2 * CURVE_SAMPLES :]))
-        envelope = self._envelope.push(np.sqrt(energy[:-2] + 2 * energy[1:-1] + energy[2:]))
-
+        if self._bins == 0:
+            # The time before the stay is no gap in it, and must not hide the first beat.
+            self._filter(np.full(SETTLING_SAMPLES, ecg[0]))
+        smooth, envelope = self._filter(ecg)
         confirmed_at = _confirming_bins(envelope)
         tops = confirmed_at - BACKGROUND_BINS[0]
         height = envelope[tops]
-        around = np.sort(envelope[tops[:, None] + BACKGROUND_BINS], axis=1)
+        around = envelope[tops[:, None] + BACKGROUND_BINS]
+        lead_in = np.fmax.reduce(around[:, LEAD_IN_BINS], axis=1, initial=0)
+        around.sort(axis=1)
         background = np.fmin(around[:, BACKGROUND_RANK], height)  # NaN sorts last
         centres = confirmed_at * BIN_SAMPLES + HALF_WINDOW
         shape = self._shapes.measure(smooth, centres, height > 6 * background)
@@ -76,10 +80,18 @@ class PeakFinder:
         origin = self._bins * BIN_SAMPLES - SMOOTH_KEPT
         t_s = (origin + centres + shape.offset) / SMOOTH_HZ - SMOOTH_DELAY_S
         tick = (self._bins + confirmed_at) // (BIN_HZ // TICK_HZ)
-        self._bins += len(energy) - 2
+        self._bins += len(ecg) * BIN_HZ // ECG_HZ
         sharpness = height / shape.swing
-        peaks = np.array([t_s, tick, height, background, sharpness, shape.amplitude, shape.qrs_s]).T
-        return peaks[np.isfinite(t_s)]
+        columns = [t_s, tick, height, background, lead_in, sharpness, shape.amplitude, shape.qrs_s]
+        return np.array(columns).T[t_s >= 0]
+
+    def _filter(self, ecg: Samples) -> tuple[Samples, Samples]:
+        """The smoothed wave and its envelope, each with its history in front."""
+        clean = _without_spikes(self._raw.push(ecg))
+        halved = self._halved.push(clean[::2] + clean[1::2])
+        smooth = self._smooth.push(np.convolve(halved, LOW_PASS / 2, "valid"))
+        energy = self._energy.push(_binned_energy(smooth[SMOOTH_KEPT - 2 * CURVE_SAMPLES :]))
+        return smooth, self._envelope.push(np.sqrt(energy[:-2] + 2 * energy[1:-1] + energy[2:]))
 
 
 def _without_spikes(ecg: Samples) -> Samples:
@@ -87,7 +99,7 @@ def _without_spikes(ecg: Samples) -> Samples:
     n = SPIKE_SAMPLES
     step = np.abs(ecg[n:] - ecg[:-n])
     standing = np.minimum(step[n : -2 * n], step[2 * n : -n])
-    spikes = np.flatnonzero(standing > 2.5 * (step[: -3 * n] + step[3 * n :]))
+    spikes = np.flatnonzero(standing > SPIKE_RATIO * (step[: -3 * n] + step[3 * n :]))
     clean = ecg[2 * n : -2 * n].copy()
     clean[spikes] = (ecg[spikes + n] + ecg[spikes + 3 * n]) / 2
     return clean

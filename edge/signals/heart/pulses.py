@@ -11,6 +11,7 @@ PULSE = np.dtype(
         ("t_s", "f8"),  # the steepest part of the upstroke
         ("tick", "i8"),  # when the box knew
         ("period_s", "f8"),  # of the steady run that this pulse ends; NaN if it ends none
+        ("rise", "f8"),  # the upstroke's steepness, in the PPG's units
     ]
 )
 RISE_SAMPLES = 4
@@ -37,13 +38,15 @@ class PulseFinder:
         near = window_max(rise[RECENT_SAMPLES - REACH_SAMPLES :], REACH_SAMPLES)
         steepest = (middle > near[: len(ppg)]) & (middle >= near[REACH_SAMPLES + 1 :])
         large = middle > LEAST_RISE * window_max(rise[: -REACH_SAMPLES - 1], RECENT_SAMPLES)
-        confirmed_at = self._samples + np.flatnonzero(steepest & large)
+        found = np.flatnonzero(steepest & large)
+        confirmed_at = self._samples + found
         self._samples += len(ppg)
 
         pulses = np.empty(len(confirmed_at), PULSE)
         lag = REACH_SAMPLES + (RISE_SAMPLES + 1) / 2
         pulses["t_s"] = (confirmed_at - lag) / PPG_HZ - WAVE_DELAY_S
         pulses["tick"] = confirmed_at // (PPG_HZ // TICK_HZ)
+        pulses["rise"] = middle[found]
         positions = self._positions.push(confirmed_at.astype(float))
         intervals = positions[1:] - positions[:-1]
         longest = window_max(intervals, STEADY_INTERVALS)

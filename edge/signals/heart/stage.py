@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.signals.filters import Latest, Lookback
+from edge.signals.filters import Latest, Lookback, RunLength
 from edge.signals.heart.intervals import IntervalCheck, Sighting
 from edge.signals.heart.peaks import AMPLITUDE, PEAK_DELAY_S, QRS_S, T_S, PeakFinder
 from edge.signals.heart.pulses import PulseFinder
@@ -17,6 +17,9 @@ from hal.blocks import Samples
 PULSE_LAG_S = 0.6
 # A pulse vouches for the heart only near the heart's last rate: a ventilator is steady too.
 PULSE_RATE_RATIO = 1.5
+# Noise in a PPG with no pulse is steady now and then, but seldom for long, and it is small.
+STEADY_PULSES = 4
+LEAST_PULSE = 0.25  # share of the pulse's size at the last beat
 # A steady pulse this long after the last QRS shows that the ECG, not the heart, has failed.
 UNSEEN_S = 2.5
 
@@ -29,8 +32,12 @@ class HeartStage:
         self._intervals = IntervalCheck()
         self._noisy = Latest(0.0)
         self._beat_s = Latest(0.0)
+        self._hint_s = Latest(0.0)
         self._period_s = Latest(math.nan)
         self._pulse_s = Latest(0.0)
+        self._steady = RunLength()
+        self._rise = Latest(0.0)
+        self._rise_at_beat = Latest(0.0)
         self._blind_s = Latest(0.0)
         self._beat_times = Lookback(1)
 
@@ -50,8 +57,12 @@ class HeartStage:
         seen = self._sightings(verdicts, blind_s, waves.first_tick)
         beat_s = self._beat_s.push(seen[:, 1], seen[:, 0], ticks)
         pulse_s = self._vouched_s(pulses, seen, ticks)
-        quality[~blind & (pulse_s - np.maximum(beat_s, blind_s) > UNSEEN_S)] = Quality.NOISY
-        alive_s = np.maximum(np.maximum(beat_s, pulse_s), blind_s)
+        unseen = pulse_s - np.maximum(beat_s, blind_s) > UNSEEN_S
+        # Once that pulse stops too, the silence counts again.
+        quality[unseen & ~blind & (ends_s - pulse_s < UNSEEN_S)] = Quality.NOISY
+        hints = np.array(verdicts.hints, float).reshape(-1, 2)
+        hint_s = self._hint_s.push(hints[:, 0], hints[:, 1], ticks)
+        alive_s = np.maximum.reduce([beat_s, pulse_s, blind_s, hint_s])
         silent_s = np.maximum(ends_s - PEAK_DELAY_S - alive_s, 0)
         silent_s[quality != Quality.GOOD] = np.nan
 
@@ -75,6 +86,13 @@ class HeartStage:
         """For each tick, the latest time at which the PPG shows that the heart was beating."""
         timed = seen[np.isfinite(seen[:, 2])]
         period_s = self._period_s.push(timed[:, 1], timed[:, 2], ticks)
-        ratio = pulses["period_s"] / period_s[pulses["tick"] - ticks[0]]
-        steady = pulses[np.isfinite(pulses["period_s"]) & ~(ratio > PULSE_RATE_RATIO)]
+        rises = self._rise.push(pulses["tick"], pulses["rise"], ticks)
+        at_beats = rises[timed[:, 1].astype(np.intp) - ticks[0]]
+        usual_rise = self._rise_at_beat.push(timed[:, 1], at_beats, ticks)
+        index = pulses["tick"] - ticks[0]
+        steady = pulses[
+            (self._steady.push(np.isfinite(pulses["period_s"])) >= STEADY_PULSES)
+            & ~(pulses["period_s"] > PULSE_RATE_RATIO * period_s[index])
+            & (pulses["rise"] > LEAST_PULSE * usual_rise[index])
+        ]
         return self._pulse_s.push(steady["tick"], steady["t_s"] - PULSE_LAG_S, ticks)

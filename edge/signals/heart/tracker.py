@@ -3,10 +3,10 @@
 Departures:
 
 - The threshold never sinks towards the noise, so asystole stays silent however long it lasts.
-  A new, smaller size is learned only from a run of like peaks that are as sharp as a QRS.
-- In place of the search back, a small peak counts at once if it is due, sharp and clear of its
-  background. A slow heart is therefore never searched for beats that are not there.
-- The T-wave window follows the heart rate.
+  A new, smaller size is learned only from a run of like peaks that cannot be P waves.
+- In place of the search back, a small peak counts at once if it is due, clear of its background
+  and no P wave. A slow heart is therefore never searched for beats that are not there.
+- A T wave is known by coming after every beat, which an ectopic beat does not.
 """
 
 import math
@@ -14,26 +14,35 @@ from collections import deque
 from dataclasses import dataclass, field
 from statistics import median
 
-from edge.signals.heart.peaks import BACKGROUND, HEIGHT, SHARPNESS, T_S, TICK
+from edge.signals.heart.peaks import BACKGROUND, HEIGHT, LEAD_IN, SHARPNESS, T_S, TICK
 
 Peak = list[float]
 
 LONGEST_INTERVAL_S = 2.2  # a little under 30 a minute
 REFRACTORY_S = 0.16
-T_WAVE_S = 0.42
+T_WAVE_S = 0.45
+EARLY = 0.7  # share of the usual interval
 # Heights, as shares of the usual QRS.
 FULL_HEIGHT = 0.4
 SMALL_HEIGHT = 0.15
 LEAST_HEIGHT = 0.04
+T_HEIGHT = 0.6
 NOISY_BACKGROUND = 0.25
 ODD_RATIO = 2.5
 LIKE_RATIO = 1.5
-# Heights, as multiples of the peak's own background. Gaussian noise seldom reaches CLEAR.
-CLEAR = 6.0
+WIDE_SWING = 0.6  # the least swing of a wide beat, as a share of the usual swing
+# A wave this many times as high as the usual P or T wave is something else.
+STANDS_OUT = 1.6
+# Heights, as multiples of the peak's own background. Of the peaks in Gaussian noise, one in 200
+# is DISTINCT and under one in 2,000 is CLEAR.
+CLEAR = 5.0
 DISTINCT = 3.5
-SHARP = 0.75  # share of the usual sharpness
+# Sharpness. T waves and wide beats overlap between the first two, P waves and QRS in the third.
+BLUNTEST_QRS = 0.31
+SHARPEST_T = 0.36
+SHARPEST_P = (0.62, 0.7)
 # Before any QRS has been seen, a wave with no peak above this is a flat line, not noise.
-FLAT_LINE_MV = 0.04
+FLAT_LINE_MV = 0.03
 # Doubt is a running share of suspect peaks: three in a row raise it, and three good ones clear it.
 DOUBT_STEP, DOUBT_ON, DOUBT_OFF = 0.25, 0.55, 0.3
 
@@ -44,17 +53,23 @@ class Verdicts:
     beats: list[tuple[Peak, float, bool]] = field(default_factory=list)
     # (tick, whether the ECG is noisy from then on)
     noisy: list[tuple[float, bool]] = field(default_factory=list)
+    # (tick, time) of peaks that may prove to be the first beats, and so are not silence
+    hints: list[tuple[float, float]] = field(default_factory=list)
 
 
 class BeatTracker:
     def __init__(self) -> None:
         self._level = math.inf  # the usual height of a QRS, once learned
-        self._sharpness = 0.0
+        self._sharpness = 1.0
         self._interval_s = 0.4
         self._last_s = -math.inf
         self._last_heights = (0.0, 0.0)
+        self._p_heights: deque[float] = deque(maxlen=31)
+        # The highest blunt wave after each of the latest narrow beats, the newest last.
+        self._t_heights = deque([math.inf] * 3, maxlen=3)
+        self._narrow_s = -math.inf
         self._hidden = True
-        self._unexplained: deque[Peak] = deque(maxlen=16)  # clear peaks since the last beat
+        self._unexplained: deque[Peak] = deque(maxlen=16)  # distinct peaks since the last beat
         self._doubt = 0.0
         self._noisy = False
 
@@ -71,26 +86,55 @@ class BeatTracker:
 
     def _is_beat(self, peak: Peak) -> bool:
         height, since_s = peak[HEIGHT], peak[T_S] - self._last_s
-        if since_s < T_WAVE_S and self._is_t_wave(peak, since_s):
+        if since_s < REFRACTORY_S:
             return False
-        if height > FULL_HEIGHT * self._level:
-            return True
-        return (
-            height > SMALL_HEIGHT * self._level
+        if self._is_blunt(peak[SHARPNESS]):
+            return self._is_wide_beat(peak, since_s)
+        early = since_s < EARLY * self._interval_s
+        if early and self._is_dwarfed(peak, since_s):
+            return self._swings_wide(peak) and height > CLEAR * peak[BACKGROUND]
+        return height > FULL_HEIGHT * self._level or (
+            not early
+            and height > SMALL_HEIGHT * self._level
             and height > CLEAR * peak[BACKGROUND]
-            and since_s > 0.7 * self._interval_s
-            and peak[SHARPNESS] > SHARP * self._sharpness
+            and not self._may_be_p_wave(height, peak[SHARPNESS])
         )
 
-    def _is_t_wave(self, peak: Peak, since_s: float) -> bool:
-        if since_s < REFRACTORY_S:
-            return True
-        early = since_s < 0.7 * self._interval_s
-        return early and peak[HEIGHT] < 0.6 * min(self._last_heights[0], 4 * self._level)
+    def _is_blunt(self, sharpness: float) -> bool:
+        usual = self._sharpness
+        return sharpness < 0.6 * usual or (sharpness < SHARPEST_T and sharpness < 0.8 * usual)
+
+    def _swings_wide(self, peak: Peak) -> bool:
+        return peak[HEIGHT] / peak[SHARPNESS] > WIDE_SWING * self._level / self._sharpness
+
+    def _is_wide_beat(self, peak: Peak, since_s: float) -> bool:
+        """Judges a peak much blunter than the usual QRS: a T wave, artifact or an ectopic beat."""
+        t_s, _, height, background, _, sharpness, _, _ = peak
+        if t_s - self._narrow_s < T_WAVE_S:
+            self._t_heights[-1] = max(self._t_heights[-1], height)
+            repeated = height < STANDS_OUT * min(self._t_heights[0], self._t_heights[1])
+            if repeated or sharpness < BLUNTEST_QRS:
+                dwarfed = since_s < EARLY * self._interval_s and self._is_dwarfed(peak, since_s)
+                return sharpness > SHARPEST_T and height > FULL_HEIGHT * self._level and not dwarfed
+        if sharpness < BLUNTEST_QRS:
+            return height > FULL_HEIGHT * self._level and since_s > EARLY * self._interval_s
+        large = self._swings_wide(peak) and height > DISTINCT * background
+        return large or height > FULL_HEIGHT * self._level
+
+    def _is_dwarfed(self, peak: Peak, since_s: float) -> bool:
+        last = min(self._last_heights[0], ODD_RATIO * self._level)
+        return since_s < T_WAVE_S and peak[HEIGHT] < T_HEIGHT * last
+
+    def _may_be_p_wave(self, height: float, sharpness: float) -> bool:
+        """Whether a wave is blunter than the QRS, and no higher than the P waves have been."""
+        low, high = SHARPEST_P
+        if sharpness > min(max(0.9 * self._sharpness, low), high) or not self._p_heights:
+            return False
+        return height < STANDS_OUT * median(self._p_heights)
 
     def _accept(self, peak: Peak, tick: float, verdicts: Verdicts) -> bool:
         """Take the peak as a beat, and say whether it is suspect."""
-        t_s, _, height, background, sharpness, _, _ = peak
+        t_s, _, height, background, _, sharpness, _, _ = peak
         last, before_last = self._last_heights
         since_s, level = t_s - self._last_s, self._level
         distinct = height > DISTINCT * background
@@ -101,6 +145,10 @@ class BeatTracker:
             self._level += 0.15 * ((height if height < 2 * level else 2 * level) - level)
             self._sharpness += 0.1 * (sharpness - self._sharpness)
             self._interval_s += 0.2 * (since_s - self._interval_s)
+            self._p_heights.append(peak[LEAD_IN])
+        if not self._is_blunt(sharpness):
+            self._narrow_s = t_s
+            self._t_heights.append(0.0)
         suspect = not distinct or (height > ODD_RATIO * level and not like)
         verdicts.beats.append((peak, tick, self._hidden or self._noisy))
         self._last_s, self._last_heights, self._hidden = t_s, (height, last), False
@@ -109,12 +157,16 @@ class BeatTracker:
 
     def _reject(self, peak: Peak, verdicts: Verdicts) -> bool:
         """Pass over the peak, and say whether it is suspect."""
-        if peak[HEIGHT] > CLEAR * peak[BACKGROUND]:
+        unlearned = self._level == math.inf
+        if peak[HEIGHT] > DISTINCT * peak[BACKGROUND]:
+            if unlearned and peak[HEIGHT] > FLAT_LINE_MV:
+                verdicts.hints.append((peak[TICK], peak[T_S]))
             self._unexplained.append(peak)
             self._learn(peak, verdicts)
             return False
-        if self._level == math.inf:
-            return peak[HEIGHT] > FLAT_LINE_MV and not self._unexplained
+        if unlearned:
+            highest = max((each[HEIGHT] for each in self._unexplained), default=0.0)
+            return peak[HEIGHT] > max(FLAT_LINE_MV, FULL_HEIGHT * highest)
         return peak[BACKGROUND] > NOISY_BACKGROUND * self._level
 
     def _learn(self, newest: Peak, verdicts: Verdicts) -> None:
@@ -124,13 +176,18 @@ class BeatTracker:
             return
         second = sorted(p[HEIGHT] for p in recent)[-2]
         like = [p for p in recent if 1 / LIKE_RATIO < p[HEIGHT] / second < LIKE_RATIO]
-        sharpness = median(p[SHARPNESS] for p in like)
         least = LEAST_HEIGHT * self._level if self._level < math.inf else FLAT_LINE_MV
-        if len(like) < 3 or second < least or sharpness < SHARP * self._sharpness:
+        if len(like) < 3 or second < least:
+            return
+        sharpness = median(p[SHARPNESS] for p in like)
+        # Noise throws up a distinct peak now and then, but no clear ones.
+        clear = sum(p[HEIGHT] > CLEAR * p[BACKGROUND] for p in like) >= 3
+        steady = len(like) >= 5 and like[-1][T_S] - like[-5][T_S] < LONGEST_INTERVAL_S + 0.5
+        if not (clear or steady) or self._may_be_p_wave(second, sharpness):
             return
         self._level, self._sharpness, self._hidden = second, sharpness, True
         for peak in recent:
-            if self._is_beat(peak):
+            if peak[HEIGHT] > FULL_HEIGHT * second and self._is_beat(peak):
                 self._accept(peak, newest[TICK], verdicts)
 
     def _weigh(self, suspect: bool, tick: float, verdicts: Verdicts) -> None:

@@ -1,0 +1,99 @@
+"""What lost beats, lost leads and a stopped heart come to, through the event detector."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.disturbances import spikes
+from benchmarks.splicing import erase_qrs
+from edge.records import Kind
+from tests.edge.signals.heart.made_ecg import events, kinds, made_ecg, made_ppg, rhythm, run
+
+BEATS_S = rhythm((150, 60))
+BEFORE_STOP_S = BEATS_S[BEATS_S < 20]
+
+
+@pytest.mark.parametrize("with_ppg", [False, True])
+@pytest.mark.parametrize("bpm", [30, 40, 50, 75, 95])
+def test_a_bradycardia_is_known_within_two_seconds_of_its_third_beat(bpm, with_ppg):
+    # 50 and 75 are whole fractions of 150, as the rate is when beats are being missed.
+    beats_s = rhythm((150, 10), (bpm, 12), (150, 5))
+    ppg = made_ppg(beats_s, beats_s[-1] + 0.5) if with_ppg else None
+    (event,) = events(run(made_ecg(beats_s), ppg))
+    assert event.kind == Kind.BRADYCARDIA
+    assert event.onset_s == pytest.approx(beats_s[24], abs=0.01)
+    assert 0 < event.t_s - beats_s[27] < 2
+
+
+def test_single_lost_beats_give_no_long_interval():
+    ecg = made_ecg(BEATS_S)
+    erase_qrs(ecg, BEATS_S[20:-5:4])
+    signals = run(ecg)
+    assert np.nanmax(signals.beats["interval_s"]) < 0.45
+    assert kinds(signals) == []
+
+
+def test_the_pulse_shows_that_every_other_beat_is_being_missed():
+    ecg = made_ecg(BEATS_S)
+    erase_qrs(ecg, BEATS_S[40:80:2])
+    assert kinds(run(ecg)) == [Kind.BRADYCARDIA]
+    assert kinds(run(ecg, made_ppg(BEATS_S, 61))) == []
+
+
+STOPPED = {
+    "flat": lambda: made_ecg(BEFORE_STOP_S, end_s=60, noise_mv=0.002),
+    "noise": lambda: made_ecg(BEFORE_STOP_S, end_s=60, noise_mv=0.08),
+    "P waves": lambda: made_ecg(BEFORE_STOP_S, end_s=60, p_waves_s=BEATS_S),
+    "tall P waves": lambda: made_ecg(BEFORE_STOP_S, end_s=60, p_waves_s=BEATS_S, p_mv=0.35),
+    "pace spikes": lambda: spikes(lambda _: BEATS_S - 0.04, 3)(made_ecg(BEFORE_STOP_S, end_s=60)),
+}
+
+
+@pytest.mark.parametrize("step_mv", [0.001, 0.005])
+@pytest.mark.parametrize("form", STOPPED)
+def test_four_seconds_without_a_beat_is_an_asystole_that_lasts(form, step_mv):
+    ecg = STOPPED[form]()
+    signals = run(replace(ecg, samples=np.round(ecg.samples / step_mv) * step_mv))
+    (event,) = events(signals)
+    assert event.kind == Kind.ASYSTOLE
+    assert 4 < event.t_s - BEFORE_STOP_S[-1] < 4.5
+    assert signals.heart_silent_s[-1] > 39
+
+
+@pytest.mark.parametrize("noise", [0, 100, 800])
+def test_noise_in_a_ppg_without_a_pulse_does_not_end_an_asystole(noise):
+    ppg = made_ppg(BEFORE_STOP_S, 60)
+    ppg[21 * 125 :] += np.random.default_rng(0).normal(0, noise, 39 * 125)
+    assert kinds(run(STOPPED["flat"](), ppg)) == [Kind.ASYSTOLE]
+
+
+def test_an_asystole_is_raised_when_a_pulse_that_outlived_the_ecg_stops():
+    found = events(run(STOPPED["flat"](), made_ppg(BEATS_S[BEATS_S < 40], 60)))
+    assert [event.kind for event in found] == [Kind.TECHNICAL, Kind.ASYSTOLE]
+    assert found[1].t_s < 44.5
+
+
+def test_a_silent_ecg_beside_a_steady_pulse_is_a_technical_condition():
+    assert kinds(run(STOPPED["flat"](), made_ppg(BEATS_S, 60))) == [Kind.TECHNICAL]
+
+
+FAULTS = {
+    "gap": lambda part: np.nan,
+    "infinite": lambda part: np.inf,
+    "frozen": lambda part: part[0],
+    "on the rail": lambda part: 40.0,
+    "clipped": lambda part: np.clip(part + np.sin(np.arange(len(part)) / 70) * 4, -1, 1),
+    "flickering": lambda part: np.where(np.arange(len(part)) % 500 < 350, np.nan, part),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_lost_lead_is_technical_within_ten_seconds_and_nothing_else(fault):
+    ecg = made_ecg(BEATS_S)
+    ecg.samples[10_000:20_000] = FAULTS[fault](ecg.samples[10_000:20_000])
+    signals = run(ecg)
+    (event,) = events(signals)
+    assert event.kind == Kind.TECHNICAL
+    assert 20 < event.t_s < 30
+    assert np.sum(signals.beats["t_s"] > 42) == np.sum(BEATS_S > 42)
