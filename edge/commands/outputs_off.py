@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from edge.commands.options import add_config_option
 from hal.errors import DeviceError
 from hal.outputs import ALL_OFF, Pins
 from hal.outputs.pins import load_gpio, pin_errors
@@ -15,9 +16,7 @@ from hal.outputs.simulated import record
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--config", type=Path, required=True, metavar="FILE", help="the service's configuration"
-    )
+    add_config_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
