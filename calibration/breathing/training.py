@@ -17,7 +17,7 @@ from edge.signals.movement import MovementStage
 from edge.signals.types import TICK_HZ, MovementSource, Waves
 from hal.blocks import Channel, Recording, Samples
 from hal.virtual.infant import Truth
-from models.artifact import EXCERPT_S, FEATURES, ArtifactModel, features
+from models.artifact import EXCERPT_HZ, EXCERPT_S, FEATURES, ArtifactModel, features
 
 STRETCH_S = 3 * 3600
 BLOCK_MS = 600_000
@@ -47,15 +47,19 @@ def labelled_excerpts(recording: Recording, truth: Truth | None, stretch_s: int)
         return np.empty((0, len(FEATURES))), np.empty(0, bool)
     intake, cutter = Intake(), ExcerptCutter()
     labeller = _TrueMovement(truth) if truth else _PpgMovement()
-    by_second, by_tick = [np.empty((0, len(FEATURES)))], [np.empty(0)]
+    by_second, by_tick = [np.empty((0, EXCERPT_S * EXCERPT_HZ))], [np.empty(0)]
     for block in recording.blocks(BLOCK_MS):
         waves = intake.push(block.between(0, stretch_s * 1000))
         if waves is not None:
-            by_second.append(features(cutter.push(waves.resp).waves))
+            by_second.append(cutter.push(waves.resp).waves)
             by_tick.append(labeller.push(waves))
         if block.end_ms >= stretch_s * 1000:
             break
-    rows = np.concatenate(by_second)[EXCERPT_S - 1 :: EXCERPT_S]
+    excerpts = np.concatenate(by_second)[EXCERPT_S - 1 :: EXCERPT_S]
+    # Whether a wave rests low or high belongs to the sensor. Left as it is, the fit learns the
+    # resting shape of these infants, and calls clean breathing from another sensor artifact.
+    excerpts[::2] *= -1
+    rows = features(excerpts)
     moving = np.concatenate(by_tick)[: len(rows) * EXCERPT_TICKS]
     share = moving.reshape(-1, EXCERPT_TICKS).mean(axis=1)
     clear = np.isfinite(rows).all(axis=1) & ((share == 0) | (share >= LEAST_MOVING_SHARE))

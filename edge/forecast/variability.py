@@ -3,7 +3,8 @@
 The descriptors are trends for the record. They drive no output, and diagnose nothing.
 
 Departures from the paper:
-- A cycle runs from peak to peak. Cycles that span a lost signal or end during care are left out.
+- A cycle runs from peak to peak. Cycles that span a lost signal or end during care are left out,
+  and so are those in artifact, unless they are long enough to be an apnea.
 - The spectrum is summed over unbroken runs of cycles, so that nothing is drawn across a gap.
 - The paper defines apnea as 15 s, yet its apneas average 6 to 8 s. The threshold is a parameter.
 """
@@ -51,7 +52,10 @@ class VariabilityReporter:
 
     def push(self, signals: Signals) -> list[Event]:
         breaths = signals.breaths.copy()
-        breaths["interval_s"][signals.care[breaths["tick"] - signals.first_tick]] = np.nan
+        in_care = signals.care[breaths["tick"] - signals.first_tick]
+        # The breathing stage withholds the phases of a breath in artifact.
+        in_artifact = np.isnan(breaths["inspiration_s"]) & (breaths["interval_s"] < self._apnea_s)
+        breaths["interval_s"][in_care | in_artifact] = np.nan
         events = []
         first_end = (signals.first_tick // HOUR_TICKS + 1) * HOUR_TICKS
         for end_tick in range(first_end, signals.stop_tick + 1, HOUR_TICKS):

@@ -28,7 +28,7 @@ from hal.blocks import Samples
 LONGEST_PHASE_S = 2.0
 FIRST_SIZE_S = 4
 RHYTHM_S = 6
-LEAST_FALL = 0.3  # as a share of the rise
+LEAST_FALL = 0.4  # as a share of the rise
 # After how long a silence a faint rhythm is taken for breathing at a lower gain.
 RESIZE_AFTER_S = 8
 RESIZE_SHARE = 0.12  # of the old size; a fainter rhythm waits for longer
@@ -114,15 +114,15 @@ class CycleTracker:
             search.peak_at, search.peak, search.low = position, value, max(search.low, floor)
             search.note_gain(gain)
         elif search.peak - value >= max(threshold, LEAST_FALL * (search.peak - search.low)):
-            iqr = interquartile_range(self._between(search.trough_at, search.peak_at))
-            rise = search.peak - search.low
-            swing = Swing(search.trough_at, search.peak_at, rise, iqr, search.gain)
-            self._keep(self._sieve.offer(swing, size.height), size, learn)
+            if (rise := search.peak - search.low) >= threshold:  # drift has none left at its top
+                iqr = interquartile_range(self._between(search.trough_at, search.peak_at))
+                swing = Swing(search.trough_at, search.peak_at, rise, iqr, search.gain)
+                self._keep(self._sieve.offer(swing, size.height), size, learn)
             self._search = _Search()
         elif position - search.peak_at > _LONGEST_PHASE:
             self._search = _Search()
         if position - self._sieve.waiting_from >= WAIT:
-            self._keep(self._sieve.overdue(), size, learn)
+            self._keep(self._sieve.overdue(size.height), size, learn)
 
     def _keep(self, breaths: list[Swing], size: BreathSize, learn: bool) -> None:
         for breath in breaths:

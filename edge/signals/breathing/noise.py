@@ -1,6 +1,7 @@
-"""Says when a wave is too disturbed for a pause to show in it. No fitted weight is involved.
+"""Says when a wave that is present cannot be believed. No fitted weight is involved.
 
-Such a wave would read as steady breathing, so it must raise a technical condition instead.
+Heavy noise would read as steady breathing, and a lead that is off as a pause. Each must raise a
+technical condition instead.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from edge.signals.breathing.artifact import Excerpts
 from edge.signals.breathing.size import is_rhythmic
 from edge.signals.breathing.windows import Trailing, held
 from edge.signals.filters import RunLength
-from edge.signals.types import RESP_HZ, TICK_HZ
+from edge.signals.types import RESP_HZ, TICK_HZ, Qualities, Quality, Trace
 from hal.blocks import Samples
 from models.artifact import EXCERPT_HZ
 
@@ -18,24 +19,43 @@ from models.artifact import EXCERPT_HZ
 VIOLENT_SWING = 3.0
 VIOLENT_TICKS = 3 * TICK_HZ
 # Hiss above this, in usual spreads, is still as large as a shallow breath after smoothing.
-MOST_HISS = 0.35
+MOST_HISS = 0.4
+# Well below it, because a verdict that flickered would hide a pause and raise no condition.
+RECOVERED_HISS = 0.25
 HISS_WINDOW_S = 3
 # The median size of white noise's second difference, in standard deviations.
 BEND_PER_HISS = 0.6745 * 6**0.5
+# Impedance shares the ECG's electrodes. A wave this still while the ECG is lost has lost them too.
+DEAD_SWING = 0.02
+DEAD_TICKS = 2 * TICK_HZ
 
 
 class NoiseCheck:
     def __init__(self) -> None:
         self._windows = Trailing(HISS_WINDOW_S * RESP_HZ)
         self._violent = RunLength()
+        self._dead = RunLength()
+        self._hissing = False
         self._noisy = 0.0
 
-    def push(self, samples: Samples, excerpts: Excerpts) -> NDArray[np.bool_]:
+    def push(self, resp: Trace, ecg_quality: Qualities, excerpts: Excerpts) -> Qualities:
+        present = resp.quality == Quality.GOOD
+        ecg_lost = (ecg_quality != Quality.GOOD) & (ecg_quality != Quality.ABSENT)
+        dead = self._dead.push(ecg_lost & (excerpts.swing < DEAD_SWING)) >= DEAD_TICKS
+        quality = resp.quality.copy()
+        quality[present & self._is_noisy(resp.samples, excerpts)] = Quality.NOISY
+        quality[present & dead] = Quality.FROZEN
+        return quality
+
+    def _is_noisy(self, samples: Samples, excerpts: Excerpts) -> NDArray[np.bool_]:
         """By tick, judged anew at the end of each excerpt."""
         ends = excerpts.end_ticks
         windows = self._windows.push(samples)[(ends + 1) * (RESP_HZ // TICK_HZ) - 1]
         bends = np.sort(np.abs(np.diff(windows, 2)))
-        noisy = bends[:, bends.shape[1] // 2] > MOST_HISS * BEND_PER_HISS * excerpts.spread
+        noisy = np.zeros(len(ends), bool)
+        hisses = bends[:, bends.shape[1] // 2] / (BEND_PER_HISS * excerpts.spread)
+        for second, hiss in enumerate(hisses.tolist()):
+            noisy[second] = self._hissing = hiss > (RECOVERED_HISS if self._hissing else MOST_HISS)
         violent = self._violent.push(excerpts.swing > VIOLENT_SWING)[ends] >= VIOLENT_TICKS
         for index in np.flatnonzero(violent):
             noisy[index] |= not is_rhythmic(excerpts.waves[index], EXCERPT_HZ)

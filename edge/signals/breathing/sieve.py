@@ -15,12 +15,13 @@ from edge.signals.breathing.size import RECENT_BREATHS
 from edge.signals.types import RESP_HZ
 
 # Rises, in usual heights, that the heart's ripple is taken not to reach.
-ABOVE_RIPPLE = 0.75
-ABOVE_RIPPLE_WITHOUT_ECG = 0.55
+ABOVE_RIPPLE = 0.65
+ABOVE_RIPPLE_WITHOUT_ECG = 0.6
+ABOVE_NOISE = 0.5  # a lone swing in a silence is noise below this
 LEAST_GAIN = 0.4  # as a share of the rise
 LIKE_SHARE = 0.6
 WAIT = 2 * RESP_HZ
-HARMLESS_GAP = 4 * RESP_HZ
+HARMLESS_GAP = 5 * RESP_HZ  # the shortest pause that can be configured
 # A shallow swing this near to a breath, in usual cycles, is a notch in that breath.
 NOTCH_CYCLES = 0.5
 
@@ -65,10 +66,11 @@ class Sieve:
             self._wait_for([each for each in self._likely if swing.rise < LIKE_SHARE * each.rise])
         return []
 
-    def overdue(self) -> list[Swing]:
+    def overdue(self, height: float) -> list[Swing]:
         """Call when WAIT has passed since `waiting_from`."""
         first, *later = self._likely
-        if self._is_notch(first, math.inf):
+        alone = not later and first.peak - self.last_peak > HARMLESS_GAP
+        if (alone and first.rise < ABOVE_NOISE * height) or self._is_notch(first, math.inf):
             self._wait_for(later)
             return []
         return self._accept(first)

@@ -70,20 +70,18 @@ class BreathStage:
         self._last_peak = -math.inf
 
     def push(self, waves: Waves, heart: Heart) -> Breathing:
-        present = waves.resp.quality == Quality.GOOD
         ticks = waves.first_tick + np.arange(waves.ticks)
         excerpts = self._cutter.push(waves.resp)
-        samples = usable(waves.resp)
-        noisy = present & self._noise.push(samples, excerpts)
-        quality = np.where(noisy, Quality.NOISY, waves.resp.quality).astype(np.uint8)
-        artifact = noisy | self._classify(excerpts)
-        readable_from = (ticks + 1 - self._readable.push(present & ~noisy)) * PER_TICK
+        quality = self._noise.push(waves.resp, heart.quality, excerpts)
+        readable = quality == Quality.GOOD
+        artifact = (quality == Quality.NOISY) | self._classify(excerpts)
+        readable_from = (ticks + 1 - self._readable.push(readable)) * PER_TICK
         by_tick = self._readable_from.preceded(readable_from)
 
         def readable_from_at(positions: NDArray[np.int64]) -> NDArray[np.int64]:
             return by_tick[np.maximum(positions, 0) // PER_TICK - ticks[-1] - 1]
 
-        released = self._cardiac.push(samples, heart)
+        released = self._cardiac.push(usable(waves.resp), heart)
         cycles: list[Cycle] = []
         states = self._latest
         if len(released.wave):
@@ -105,9 +103,10 @@ class BreathStage:
         return Breathing(
             breaths=breaths,
             quality=quality,
-            silent_s=np.where(quality == Quality.GOOD, silent / RESP_HZ, np.nan),
+            silent_s=np.where(readable, silent / RESP_HZ, np.nan),
             artifact=artifact,
-            periodic=present & (index >= self._settings.periodic_threshold),
+            periodic=(waves.resp.quality == Quality.GOOD)
+            & (index >= self._settings.periodic_threshold),
         )
 
     def _classify(self, excerpts: Excerpts) -> NDArray[np.bool_]:

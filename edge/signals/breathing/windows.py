@@ -34,6 +34,6 @@ def held(before: float, values: Samples, at: NDArray[np.intp], count: int) -> Sa
 
 
 def usable(resp: Trace) -> Samples:
-    """The wave, with NaN in every tick that is not GOOD."""
-    good = np.repeat(resp.quality == Quality.GOOD, RESP_HZ // TICK_HZ)
-    return np.where(good, resp.samples, np.nan)
+    """The wave, with NaN where it is lost or frozen. Breaths still show in a clipped wave."""
+    alive = (resp.quality == Quality.GOOD) | (resp.quality == Quality.CLIPPED)
+    return np.where(np.repeat(alive, RESP_HZ // TICK_HZ), resp.samples, np.nan)

@@ -68,3 +68,12 @@ def test_a_change_of_rate_across_a_gap_is_no_slow_swing():
     assert describe(breaths)["vlf_pct"] > 90
     breaths["interval_s"][1000] = np.nan
     assert describe(breaths)["lf_pct"] > 95
+
+
+def test_artifact_is_left_out_but_takes_no_apnea_with_it():
+    signals = made_signals(3600, breathing=[(400, 401, 20.0), (450, 550, 0.5)])
+    breaths = signals.breaths
+    breaths["inspiration_s"][(breaths["t_s"] > 390) & (breaths["t_s"] < 560)] = np.nan
+    (hour,) = VariabilityReporter().push(signals)
+    assert hour.details["usable_s"] == 3599 - 150
+    assert hour.details["apnea_mean_s"] == 20
