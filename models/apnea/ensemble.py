@@ -103,11 +103,9 @@ class Ensemble:
     def form(self) -> Form:
         return Form(self.shifts.shape[-1])
 
-    def margins(self, features: Features, levels: Levels | None = None) -> Floats:
+    def margins(self, features: Features, levels: Levels) -> Floats:
         """By row and voter; a voter votes pre-apnea above zero. The reference for the graph."""
         rows = features[:, : self.form].astype(float)
-        if levels is None:
-            levels = np.zeros((len(rows), LEVELS), np.float32)
         margins = levels[:, : self.form.levels].astype(float) @ self.level_slopes.T
         for voter, intercept in enumerate(self.intercepts):
             whitened = np.tensordot(rows, self.whiteners[voter], (1, -1)) + self.shifts[voter]

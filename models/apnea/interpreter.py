@@ -20,7 +20,6 @@ from models.errors import ModelError
 
 # The interpreter turns an overflow into the largest float, so a finite answer is not enough.
 MAX_MARGIN = 1e12
-NO_CHANGE = np.zeros(LEVELS, np.float32)
 TEST_ROWS = 8
 TOLERANCE = 0.01  # of a margin; that is 0.0025 of risk at most
 
@@ -58,7 +57,7 @@ class Scorer:
             raise ModelError(f"the apnea graph does not take the {form:d}-feature form")
         self._sources, self._result = [each["index"] for each in sources], result["index"]
 
-    def margins(self, correlations: Correlations, levels: Levels = NO_CHANGE) -> Floats:
+    def margins(self, correlations: Correlations, levels: Levels) -> Floats:
         """Each voter's margin for one moment."""
         given = correlations[: self._form.sets], levels[None, : self._form.levels]
         if not all(np.isfinite(values).all() for values in given):
@@ -79,7 +78,7 @@ def reference_vectors(projection: Projection, ensemble: Ensemble) -> tuple[Corre
     """Inputs whose features are of ordinary size; far ones would be clipped, and test little."""
     wanted = np.sin(np.outer(np.arange(1, TEST_ROWS + 1), np.arange(1, max(Form) + 1) ** 2))
     correlations = np.zeros((TEST_ROWS, len(COMPONENTS), SET_SIZE), np.float32)
-    for index in range(projection.forms[-1].sets):
+    for index in range(ensemble.form.sets):
         part = slice(BOUNDS[index], BOUNDS[index + 1])
         inverse = np.linalg.pinv(projection.weights[part])
         correlations[:, index] = (wanted[:, part] - projection.offsets[part]) @ inverse.T

@@ -31,7 +31,10 @@ class LevelHistory:
         self._ring.extend(self._rows)
         self._stop_s = 0
 
-    def push(self, series: Series) -> None:
+    def push(self, series: Series, stop_tick: int) -> None:
+        """The first series may start at any tick, and each later one follows the last."""
+        if not len(self._pending):
+            self._pending = np.full(((stop_tick - len(series)) % BLOCK, LEVELS), UNKNOWN, np.int16)
         series = np.concatenate([self._pending, series])
         count = len(series) // BLOCK
         self._pending = series[count * BLOCK :]
@@ -42,7 +45,7 @@ class LevelHistory:
         recent, usual = (_means(totals, count, span_s // ROW_S) for span_s in (SPAN_S, USUAL_S))
         rows = np.nan_to_num((recent - usual) / LOG_SCALE).clip(-MAX_LEVEL, MAX_LEVEL)
         self._rows = self._ring.preceded(rows.astype(np.float32))
-        self._stop_s += count * ROW_S
+        self._stop_s = stop_tick // BLOCK * ROW_S
 
     def until(self, end_s: int, count: int) -> Levels:
         """The `count` rows of which the last is at `end_s`."""

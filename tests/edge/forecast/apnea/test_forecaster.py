@@ -84,6 +84,16 @@ def test_neither_block_size_nor_the_future_changes_a_risk():
     assert changes(whole)[1:] == [(1520, "refit_started"), (1525, "refitted")]
 
 
+@pytest.mark.parametrize("first_s", [100, 1205, 3003])
+def test_it_can_join_a_stream_at_any_time(first_s):
+    infant, box = made_infant(first_s // 5 * 5 + 1200), forecaster(frames="all")
+    box.observe(infant.signals.between(5 * first_s, infant.signals.ticks))
+    for moment in infant.moments():
+        if moment.t_s > first_s:
+            box.step(moment)
+    assert 0 < box.risk < 1
+
+
 def test_learns_a_precursor_that_the_donors_never_showed():
     infant = made_infant(14400, range(1500, 14400, 1500), seed=5, cycle_s=5)
     late = []

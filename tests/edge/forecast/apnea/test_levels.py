@@ -16,8 +16,8 @@ def series(seconds):
 def levels_of(values, cuts=()):
     seconds = len(values) // 5
     history = LevelHistory(seconds)
-    for part in np.split(values, cuts):
-        history.push(part)
+    for part, stop_tick in zip(np.split(values, cuts), [*cuts, len(values)], strict=True):
+        history.push(part, stop_tick)
     return history.until(seconds, seconds // 10)
 
 
