@@ -122,6 +122,10 @@ class Alarms:
             condition: self._since_s.get(condition, link_since_s if condition in LINK else t_s)
             for condition in conditions
         }
+        if LINK.isdisjoint(conditions):
+            # A signal is back a moment after its link, so the outage does not count against it.
+            for condition in (SIGNALS & conditions).difference(self._active):
+                self._since_s[condition] += t_s - max(self._since_s[condition], link_since_s)
 
     def _called_for(self, t_s: float, condition: Condition) -> Priority | None:
         rule, since_s = RULES[condition], self._since_s.get(condition)

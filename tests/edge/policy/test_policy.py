@@ -114,6 +114,14 @@ def test_a_link_that_keeps_changing_its_diagnosis_still_alarms_and_alone():
     assert {step[3] for step in bench.story()} == {"link_no_bytes", "link_no_frames"}
 
 
+def test_a_returning_link_gives_the_signals_their_whole_delay():
+    bench = Bench()
+    bench.hold(70, C.LINK_LOST, C.ECG_SIGNAL, C.RESP_SIGNAL)
+    assert bench.hold(2, C.ECG_SIGNAL, C.RESP_SIGNAL).sound is None
+    assert bench.hold(9, C.ECG_SIGNAL).sound is Priority.LOW
+    assert bench.story()[2:] == [(80, "alarm", "start", "ecg_signal")]
+
+
 def test_care_stops_the_forecast_and_the_mattress_but_no_measured_alarm():
     bench = Bench()
     bench.hold(10, C.FORECAST)

@@ -131,7 +131,8 @@ def test_alarm_rules_hold_through_conditions_and_buttons(life):
     since, standing, raised, unseen, pressed_s = {}, {}, {}, set(), -1000
     for t_s, conditions, care, pressed, events in play(policy, life):
         conditions = conditions - FORECAST if care else conditions
-        since = {condition: since.get(condition, t_s) for condition in conditions}
+        waiting = SIGNALS - set(standing) if LINK & set(since) else set()
+        since = {c: since[c] + (c in waiting) if c in since else t_s for c in conditions}
         for event in (event for event in events if event.kind is Kind.ALARM):
             condition = C(event.details["condition"])
             priority = Priority[event.details["priority"].upper()]
