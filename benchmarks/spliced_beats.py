@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from benchmarks.disturbances import noise
 from benchmarks.ecg import MarkedEcg, pics_excerpts, signals_of, started
 from benchmarks.splicing import Spliced, erase_qrs, retimed, splice
 from benchmarks.support import print_table
@@ -52,17 +53,18 @@ def _take(events: list[Event], kind: Kind, span: Span) -> Event | None:
 
 
 def asystoles(ecg: MarkedEcg, seed: int = 0) -> dict[str, MarkedEcg]:
-    """A minute without a QRS, in three forms. The marks are the beats that are left."""
+    """A minute without a QRS, in four forms. The marks are the beats that are left."""
     end_s = ASYSTOLE_FROM_S + ASYSTOLE_S
     flat = retimed(ecg, lambda t, own: own + ASYSTOLE_S * (t > ASYSTOLE_FROM_S), end_s, seed)
-    noise = np.random.default_rng(seed).normal(0, 0.03 * np.ptp(flat.samples), len(flat.samples))
     blocked = retimed(ecg, lambda t, own: own, end_s, seed)
     lost = blocked.beats_s > ASYSTOLE_FROM_S
     erase_qrs(blocked, blocked.beats_s[lost], after_s=np.median(np.diff(ecg.beats_s)) - 0.15)
+    p_waves = replace(blocked, beats_s=blocked.beats_s[~lost])
     return {
-        "a flat line": flat,
-        "noise of 3% of the QRS": replace(flat, samples=flat.samples + noise),
-        "P waves only": replace(blocked, beats_s=blocked.beats_s[~lost]),
+        "A quiet baseline": flat,
+        "Noise, SD 5% of the QRS": noise(0.05)(flat),
+        "P waves only": p_waves,
+        "P waves, and noise of SD 2%": noise(0.02)(p_waves),
     }
 
 
@@ -76,36 +78,42 @@ def asystole_rows(excerpts: list[MarkedEcg]) -> list[list[str]]:
             held = len(times_s) == 1
             delays_s.setdefault(form, []).append(times_s[0] - ecg.beats_s[-1] if held else np.nan)
     return [
-        [
-            f"Asystole with {form}: raised once; longest time from the last beat",
-            f"{np.isfinite(each).sum()} of {len(each)}; {np.nanmax(each):.1f} s",
-        ]
+        [form, f"{np.isfinite(each).sum()} of {len(each)}", f"{np.nanmax(each):.1f} s"]
         for form, each in delays_s.items()
     ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=32)
-    args = parser.parse_args()
-    excerpts, tally = pics_excerpts(), Tally()
+def results(excerpts: list[MarkedEcg], hours: float) -> dict[str, str]:
+    tally = Tally()
     for seed, excerpt in enumerate(excerpts):
-        tally.add(splice(excerpt, seed, args.hours * 3600 / len(excerpts)))
+        tally.add(splice(excerpt, seed, hours * 3600 / len(excerpts)))
     delays_s, false = np.array(tally.delays_s), len(tally.false_events)
     found = proportion(len(delays_s), tally.bradycardias)
-    rows = [
-        ["Hours; single beats erased", f"{tally.hours:.0f}; {tally.erased}"],
-        ["Bradycardias found", f"{len(delays_s)} of {tally.bradycardias}: {found.text('.1%')}"],
-        ["Of those, within 2 s of the third slow beat", f"{np.sum(delays_s <= 2)}"],
-        ["That delay: median, longest", f"{np.median(delays_s):.2f} s, {delays_s.max():.2f} s"],
-        ["False events; in 10 h", f"{false}; {rate(false, tally.hours / 10).text()}"],
-        [
-            "Leads off reported; longest delay",
+    return {
+        "Hours; single beats erased": f"{tally.hours:.0f}; {tally.erased}",
+        "Bradycardias found": f"{len(delays_s)} of {tally.bradycardias}: {found.text('.1%')}",
+        "Of those, within 2 s of the third slow beat": f"{np.sum(delays_s <= 2)}",
+        "That delay: median, longest": f"{np.median(delays_s):.2f} s, {delays_s.max():.2f} s",
+        "False events; in 10 h": f"{false}; {rate(false, tally.hours / 10).text()}",
+        "Leads off reported; longest delay": (
             f"{len(tally.technical_delays_s)} of {tally.leads_off}; "
-            f"{max(tally.technical_delays_s):.1f} s",
-        ],
-    ]
-    print_table(["Measure", "Result"], rows + asystole_rows(excerpts))
+            f"{max(tally.technical_delays_s):.1f} s"
+        ),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=float, default=40)
+    args = parser.parse_args()
+    excerpts = pics_excerpts()
+    clean = results(excerpts, args.hours)
+    noisy = results(list(map(noise(0.05), excerpts)), args.hours / 4)
+    print_table(
+        ["Measure", "As recorded", "With noise, SD 5% of the QRS"],
+        [[name, clean[name], noisy[name]] for name in clean],
+    )
+    print_table(["Asystole", "Raised once", "Longest delay"], asystole_rows(excerpts))
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def retimed(
     rng = np.random.default_rng(seed)
     rate_hz, lead_in = ecg.rate_hz, round(CUT_BEFORE_R_S * ecg.rate_hz)
     beats = _heartbeats(ecg, lead_in)
-    noise_mv = np.median([np.diff(beat[-lead_in // 4 :]).std() for beat in beats])
+    noise_mv = np.median([np.diff(beat[-lead_in // 4 :]).std() for beat in beats]) / 2**0.5
     pieces, peaks, length = [], [], 0
     index = int(rng.integers(len(beats)))
     while length < duration_s * rate_hz:

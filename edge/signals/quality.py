@@ -17,7 +17,7 @@ WINDOW_POINTS = 3 * POINT_HZ
 OVERSHOOT_POINTS = 8  # a filter rings past a rail, so the rail is not the very highest point
 RAIL_TOLERANCE = 0.0003  # of the distance between the rails
 # Real impedance waves touch both rails with every breath, and can still be read.
-ECG_PINNED_SHARE, PINNED_SHARE = 0.5, 0.75
+ECG_PINNED_SHARE, PINNED_SHARE = 0.5, 0.83
 # A wave may rest on its floor, between breaths or pulses, but never on its ceiling.
 CEILING_SHARE = 0.17
 # A quiet wave that flickers between a few of the converter's steps is not clipped.

@@ -1,12 +1,10 @@
 """Decides whether a long interval is the heart's own, or may hide a beat that was not seen."""
 
 import math
-from bisect import bisect_right
-from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
+from edge.signals.heart.pulses import PULSE
 from edge.signals.types import BEAT, TICK_HZ, Table
 
 LONG_RATIO = 1.6  # one missed beat gives 2
@@ -18,61 +16,53 @@ PULSE_DELAY_S = 0.25  # from an upstroke to the end of the tick that confirms it
 PULSES_KEPT = 64
 
 
-class Sighting(NamedTuple):
-    """A beat as the ECG alone shows it. The fields are those of BEAT."""
-
-    t_s: float
-    tick: int
-    interval_s: float
-    amplitude: float
-    qrs_s: float
-
-
 class IntervalCheck:
     def __init__(self) -> None:
-        self._waiting: deque[Sighting] = deque()
-        self._pulse_ticks: list[int] = []
-        self._pulses: list[tuple[float, int, float, float]] = []
+        self._waiting = np.empty(0, BEAT)
+        self._pulses = np.empty(0, PULSE)
         self._previous_s = math.nan  # the last interval given out
-        self._released_tick = 0
 
-    def push(self, sightings: list[Sighting], pulses: Table, stop_tick: int) -> Table:
+    def push(self, seen: Table, pulses: Table, stop_tick: int) -> Table:
         """The beats whose intervals are settled before `stop_tick`, in order."""
-        self._waiting.extend(sightings)
-        self._pulses = self._pulses[-PULSES_KEPT:] + pulses.tolist()
-        self._pulse_ticks = self._pulse_ticks[-PULSES_KEPT:] + pulses["tick"].tolist()
-        beats = []
-        while self._waiting:
-            t_s, tick, interval_s, amplitude, qrs_s = self._waiting[0]
-            tick = max(tick, self._released_tick)
-            if self._is_whole_multiple(interval_s) or self._pulse_is_faster(interval_s, tick):
-                tick = max(tick, math.floor((t_s + WAIT_S) * TICK_HZ))
-                if tick >= stop_tick:
-                    break
-                if self._pulse_is_faster(interval_s, tick) or self._is_lone_gap(tick):
-                    interval_s = math.nan
-            self._waiting.popleft()
-            self._previous_s, self._released_tick = interval_s, tick
-            beats.append((t_s, tick, interval_s, amplitude, qrs_s))
-        return np.array(beats, BEAT)
-
-    def _is_whole_multiple(self, interval_s: float) -> bool:
-        ratio = interval_s / self._previous_s
-        return ratio > LONG_RATIO and abs(ratio / round(ratio) - 1) < DOUBLE_TOLERANCE
-
-    def _is_lone_gap(self, tick: int) -> bool:
-        """Whether the rhythm goes on, on its old grid, as it does when a QRS was lost."""
-        if len(self._waiting) < 2 or not self._is_whole_multiple(self._waiting[0].interval_s):
-            return False
-        following = self._waiting[1]
-        resumed = abs(following.interval_s / self._previous_s - 1) < 2 * DOUBLE_TOLERANCE
-        return following.tick <= tick and resumed
+        beats = np.concatenate([self._waiting, seen]) if len(self._waiting) else seen
+        self._pulses = np.concatenate([self._pulses[-PULSES_KEPT:], pulses])
+        ticks = beats["tick"]
+        intervals_s = np.concatenate([[self._previous_s], beats["interval_s"]])
+        fastest_s = np.fmin.reduce(self._pulses["period_s"], initial=math.inf)
+        long = intervals_s[1:] > LONG_RATIO * np.fmin(intervals_s[:-1], fastest_s)
+        settled = len(beats)
+        for index in np.flatnonzero(long).tolist():
+            previous_s, interval_s = intervals_s[index : index + 2].tolist()
+            multiple = _is_whole_multiple(interval_s / previous_s)
+            if not (multiple or self._pulse_is_faster(interval_s, ticks[index])):
+                continue
+            tick = max(ticks[index], math.floor((beats["t_s"][index] + WAIT_S) * TICK_HZ))
+            if tick >= stop_tick:
+                settled = index
+                break
+            lone = multiple and _resumes(beats[index + 1 : index + 2], previous_s, tick)
+            if lone or self._pulse_is_faster(interval_s, tick):
+                beats["interval_s"][index] = intervals_s[index + 1] = math.nan
+            # The beats behind a waiting one wait with it.
+            np.maximum(ticks[index:], tick, out=ticks[index:])
+        self._waiting, self._previous_s = beats[settled:].copy(), intervals_s[settled]
+        return beats[:settled]
 
     def _pulse_is_faster(self, interval_s: float, tick: int) -> bool:
         """Whether, as known at `tick`, a steady pulse is running well ahead of this interval."""
-        known = bisect_right(self._pulse_ticks, tick)
+        known = self._pulses["tick"].searchsorted(tick, side="right")
         if not known:
             return False
-        t_s, _, period_s, _ = self._pulses[known - 1]
+        t_s, _, period_s, _ = self._pulses[known - 1].item()
         age_s = (tick + 1) / TICK_HZ - PULSE_DELAY_S - t_s
-        return interval_s > LONG_RATIO * period_s and age_s < STALE_PERIODS * period_s
+        return bool(interval_s > LONG_RATIO * period_s and age_s < STALE_PERIODS * period_s)
+
+
+def _is_whole_multiple(ratio: float) -> bool:
+    return ratio > LONG_RATIO and abs(ratio / round(ratio) - 1) < DOUBLE_TOLERANCE
+
+
+def _resumes(following: Table, previous_s: float, tick: int) -> bool:
+    """Whether the rhythm goes on by `tick` at its old pace, as it does when a QRS was lost."""
+    like = np.abs(following["interval_s"] / previous_s - 1) < 2 * DOUBLE_TOLERANCE
+    return bool(np.any(like & (following["tick"] <= tick)))

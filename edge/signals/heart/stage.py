@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.signals.filters import Latest, Lookback, RunLength
-from edge.signals.heart.intervals import IntervalCheck, Sighting
-from edge.signals.heart.peaks import AMPLITUDE, PEAK_DELAY_S, QRS_S, T_S, PeakFinder
+from edge.signals.heart.intervals import IntervalCheck
+from edge.signals.heart.peaks import PEAK_DELAY_S, PeakFinder
 from edge.signals.heart.pulses import PulseFinder
 from edge.signals.heart.tracker import BeatTracker, Verdicts
-from edge.signals.types import TICK_HZ, Heart, Quality, Table, Waves
+from edge.signals.types import BEAT, TICK_HZ, Heart, Quality, Table, Waves
 from hal.blocks import Samples
 
 # The longest that a pulse is taken to follow its beat, the monitor's own filters included.
@@ -55,7 +55,7 @@ class HeartStage:
         blind_s = self._blind_s.push(ticks[blind], ends_s[blind], ticks)
 
         seen = self._sightings(verdicts, blind_s, waves.first_tick)
-        beat_s = self._beat_s.push(seen[:, 1], seen[:, 0], ticks)
+        beat_s = self._beat_s.push(seen["tick"], seen["t_s"], ticks)
         pulse_s = self._vouched_s(pulses, seen, ticks)
         unseen = pulse_s - np.maximum(beat_s, blind_s) > UNSEEN_S
         # Once that pulse stops too, the silence counts again.
@@ -66,29 +66,26 @@ class HeartStage:
         silent_s = np.maximum(ends_s - PEAK_DELAY_S - alive_s, 0)
         silent_s[quality != Quality.GOOD] = np.nan
 
-        sightings = [Sighting(t, int(tick), *rest) for t, tick, *rest in seen.tolist()]
-        beats = self._intervals.push(sightings, pulses, waves.first_tick + waves.ticks)
+        beats = self._intervals.push(seen, pulses, waves.first_tick + waves.ticks)
         return Heart(beats, quality, silent_s)
 
-    def _sightings(self, verdicts: Verdicts, blind_s: Samples, first_tick: int) -> Samples:
-        """A row for each beat, with no interval across a stretch in which the ECG was blind."""
-        rows = [
-            (peak[T_S], tick, hidden, peak[AMPLITUDE], peak[QRS_S])
-            for peak, tick, hidden in verdicts.beats
-        ]
-        seen = np.array(rows, float).reshape(-1, len(Sighting._fields))
-        times_s = self._beat_times.push(seen[:, 0])
-        unbroken = blind_s[seen[:, 1].astype(np.intp) - first_tick] <= times_s[:-1]
-        seen[:, 2] = np.where(unbroken & (seen[:, 2] == 0), times_s[1:] - times_s[:-1], np.nan)
+    def _sightings(self, verdicts: Verdicts, blind_s: Samples, first_tick: int) -> Table:
+        """The beats as the ECG alone shows them, with no interval across a blind stretch."""
+        t_s, tick, hidden, amplitude, qrs_s = np.array(verdicts.beats, float).reshape(-1, 5).T
+        seen = np.empty(len(t_s), BEAT)
+        seen["t_s"], seen["tick"], seen["amplitude"], seen["qrs_s"] = t_s, tick, amplitude, qrs_s
+        earlier_s = self._beat_times.push(t_s)[:-1]
+        unbroken = (blind_s[seen["tick"] - first_tick] <= earlier_s) & (hidden == 0)
+        seen["interval_s"] = np.where(unbroken, t_s - earlier_s, np.nan)
         return seen
 
-    def _vouched_s(self, pulses: Table, seen: Samples, ticks: NDArray[np.int64]) -> Samples:
+    def _vouched_s(self, pulses: Table, seen: Table, ticks: NDArray[np.int64]) -> Samples:
         """For each tick, the latest time at which the PPG shows that the heart was beating."""
-        timed = seen[np.isfinite(seen[:, 2])]
-        period_s = self._period_s.push(timed[:, 1], timed[:, 2], ticks)
+        timed = seen[np.isfinite(seen["interval_s"])]
+        period_s = self._period_s.push(timed["tick"], timed["interval_s"], ticks)
         rises = self._rise.push(pulses["tick"], pulses["rise"], ticks)
-        at_beats = rises[timed[:, 1].astype(np.intp) - ticks[0]]
-        usual_rise = self._rise_at_beat.push(timed[:, 1], at_beats, ticks)
+        at_beats = rises[timed["tick"] - ticks[0]]
+        usual_rise = self._rise_at_beat.push(timed["tick"], at_beats, ticks)
         index = pulses["tick"] - ticks[0]
         steady = pulses[
             (self._steady.push(np.isfinite(pulses["period_s"])) >= STEADY_PULSES)

@@ -14,7 +14,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from statistics import median
 
-from edge.signals.heart.peaks import BACKGROUND, HEIGHT, LEAD_IN, SHARPNESS, T_S, TICK
+from edge.signals.heart.peaks import BACKGROUND, HEIGHT, SHARPNESS, T_S, TICK
 
 Peak = list[float]
 
@@ -26,6 +26,7 @@ EARLY = 0.7  # share of the usual interval
 FULL_HEIGHT = 0.4
 SMALL_HEIGHT = 0.15
 LEAST_HEIGHT = 0.04
+P_HEIGHT = 0.19
 T_HEIGHT = 0.6
 NOISY_BACKGROUND = 0.25
 ODD_RATIO = 2.5
@@ -37,10 +38,9 @@ STANDS_OUT = 1.6
 # is DISTINCT and under one in 2,000 is CLEAR.
 CLEAR = 5.0
 DISTINCT = 3.5
-# Sharpness. T waves and wide beats overlap between the first two, P waves and QRS in the third.
-BLUNTEST_QRS = 0.31
-SHARPEST_T = 0.36
-SHARPEST_P = (0.62, 0.7)
+# Sharpness. T waves overlap wide beats in the first range, and P waves the QRS in the second.
+BLUNTEST_QRS, SHARPEST_T = 0.31, 0.36
+SHARP_P, SHARPEST_P = 0.62, 0.69
 # Before any QRS has been seen, a wave with no peak above this is a flat line, not noise.
 FLAT_LINE_MV = 0.03
 # Doubt is a running share of suspect peaks: three in a row raise it, and three good ones clear it.
@@ -49,8 +49,9 @@ DOUBT_STEP, DOUBT_ON, DOUBT_OFF = 0.25, 0.55, 0.3
 
 @dataclass
 class Verdicts:
-    # (peak, tick when known, whether a beat may be hidden since the one before)
-    beats: list[tuple[Peak, float, bool]] = field(default_factory=list)
+    # Five in a row for each beat: its time, the tick when known, whether a beat may be hidden
+    # since the one before, its amplitude and its duration
+    beats: list[float] = field(default_factory=list)
     # (tick, whether the ECG is noisy from then on)
     noisy: list[tuple[float, bool]] = field(default_factory=list)
     # (tick, time) of peaks that may prove to be the first beats, and so are not silence
@@ -95,9 +96,10 @@ class BeatTracker:
             return self._swings_wide(peak) and height > CLEAR * peak[BACKGROUND]
         return height > FULL_HEIGHT * self._level or (
             not early
+            and since_s < LONGEST_INTERVAL_S  # one stray wave must not end an asystole
             and height > SMALL_HEIGHT * self._level
             and height > CLEAR * peak[BACKGROUND]
-            and not self._may_be_p_wave(height, peak[SHARPNESS])
+            and not self._may_be_p_wave(height, peak[SHARPNESS], peak[BACKGROUND])
         )
 
     def _is_blunt(self, sharpness: float) -> bool:
@@ -125,35 +127,49 @@ class BeatTracker:
         last = min(self._last_heights[0], ODD_RATIO * self._level)
         return since_s < T_WAVE_S and peak[HEIGHT] < T_HEIGHT * last
 
-    def _may_be_p_wave(self, height: float, sharpness: float) -> bool:
-        """Whether a wave is blunter than the QRS, and no higher than the P waves have been."""
-        low, high = SHARPEST_P
-        if sharpness > min(max(0.9 * self._sharpness, low), high) or not self._p_heights:
+    def _may_be_p_wave(self, height: float, sharpness: float, background: float) -> bool:
+        """Whether a wave is no higher than the P waves have been, and not as sharp as the QRS."""
+        if not self._p_heights or height > STANDS_OUT * median(self._p_heights):
             return False
-        return height < STANDS_OUT * median(self._p_heights)
+        if height > P_HEIGHT * self._level:
+            return sharpness < min(max(0.9 * self._sharpness, SHARP_P), SHARPEST_P)
+        # Taking P waves for beats would hide an asystole, and noise makes a small wave look sharp.
+        return (
+            sharpness < max(0.95 * self._sharpness, SHARPEST_P) or height < 2 * CLEAR * background
+        )
 
     def _accept(self, peak: Peak, tick: float, verdicts: Verdicts) -> bool:
         """Take the peak as a beat, and say whether it is suspect."""
-        t_s, _, height, background, _, sharpness, _, _ = peak
+        t_s, _, height, background, lead_in, sharpness, amplitude, qrs_s = peak
         last, before_last = self._last_heights
         since_s, level = t_s - self._last_s, self._level
         distinct = height > DISTINCT * background
-        like = last / LIKE_RATIO < height < last * LIKE_RATIO or (
-            before_last / LIKE_RATIO < height < before_last * LIKE_RATIO
-        )
+        like = _are_like(height, last) or _are_like(height, before_last)
         if distinct and like and since_s < LONGEST_INTERVAL_S:
             self._level += 0.15 * ((height if height < 2 * level else 2 * level) - level)
             self._sharpness += 0.1 * (sharpness - self._sharpness)
             self._interval_s += 0.2 * (since_s - self._interval_s)
-            self._p_heights.append(peak[LEAD_IN])
+            self._p_heights.append(lead_in)
         if not self._is_blunt(sharpness):
             self._narrow_s = t_s
             self._t_heights.append(0.0)
         suspect = not distinct or (height > ODD_RATIO * level and not like)
-        verdicts.beats.append((peak, tick, self._hidden or self._noisy))
+        hidden = self._hidden or self._noisy
+        if self._unexplained:
+            hidden = hidden or self._passed_over_its_like(peak)
+            self._unexplained.clear()
+        verdicts.beats += (t_s, tick, hidden, amplitude, qrs_s)
         self._last_s, self._last_heights, self._hidden = t_s, (height, last), False
-        self._unexplained.clear()
         return suspect
+
+    def _passed_over_its_like(self, beat: Peak) -> bool:
+        """Whether a peak just like this beat was refused since the last, as at a threshold."""
+        return any(
+            _are_like(peak[HEIGHT], beat[HEIGHT])
+            and peak[SHARPNESS] > 0.8 * beat[SHARPNESS]
+            and peak[T_S] - self._last_s > REFRACTORY_S
+            for peak in self._unexplained
+        )
 
     def _reject(self, peak: Peak, verdicts: Verdicts) -> bool:
         """Pass over the peak, and say whether it is suspect."""
@@ -175,7 +191,7 @@ class BeatTracker:
         if len(recent) < 3 or newest[T_S] - recent[0][T_S] < 1.2:
             return
         second = sorted(p[HEIGHT] for p in recent)[-2]
-        like = [p for p in recent if 1 / LIKE_RATIO < p[HEIGHT] / second < LIKE_RATIO]
+        like = [p for p in recent if _are_like(p[HEIGHT], second)]
         least = LEAST_HEIGHT * self._level if self._level < math.inf else FLAT_LINE_MV
         if len(like) < 3 or second < least:
             return
@@ -183,7 +199,8 @@ class BeatTracker:
         # Noise throws up a distinct peak now and then, but no clear ones.
         clear = sum(p[HEIGHT] > CLEAR * p[BACKGROUND] for p in like) >= 3
         steady = len(like) >= 5 and like[-1][T_S] - like[-5][T_S] < LONGEST_INTERVAL_S + 0.5
-        if not (clear or steady) or self._may_be_p_wave(second, sharpness):
+        background = median(p[BACKGROUND] for p in like)
+        if not (clear or steady) or self._may_be_p_wave(second, sharpness, background):
             return
         self._level, self._sharpness, self._hidden = second, sharpness, True
         for peak in recent:
@@ -198,3 +215,7 @@ class BeatTracker:
         if noisy != self._noisy:
             self._noisy = noisy
             verdicts.noisy.append((tick, noisy))
+
+
+def _are_like(height: float, other: float) -> bool:
+    return other / LIKE_RATIO < height < other * LIKE_RATIO

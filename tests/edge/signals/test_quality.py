@@ -39,7 +39,7 @@ def test_a_constant_wave_is_frozen(rate_hz, level):
     assert np.all(found[13 * TICK_HZ :] == Quality.FROZEN)
 
 
-@pytest.mark.parametrize("rails", [(-0.2, 0.2), (-1, -0.85)])
+@pytest.mark.parametrize("rails", [(-0.15, 0.15), (-1, -0.93)])
 @pytest.mark.parametrize("rate_hz", [50, 62.5])
 def test_a_wave_that_is_mostly_on_its_rails_is_clipped(rate_hz, rails):
     found = quality(Channel.RESP, rate_hz, np.clip(breaths(rate_hz), *rails))

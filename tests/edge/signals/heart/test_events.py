@@ -34,6 +34,14 @@ def test_single_lost_beats_give_no_long_interval():
     assert kinds(signals) == []
 
 
+def test_beats_that_hover_at_the_threshold_are_no_bradycardia():
+    ecg = made_ecg(BEATS_S, noise_mv=0.002)
+    # Every third beat is just over the least height that counts at once, and the rest just under.
+    gains = np.where(BEATS_S < 20, 1, np.where(np.arange(len(BEATS_S)) % 3, 0.125, 0.175))
+    ecg.samples[:] *= np.interp(np.arange(len(ecg.samples)) / ecg.rate_hz, BEATS_S, gains)
+    assert kinds(run(ecg)) == []
+
+
 def test_the_pulse_shows_that_every_other_beat_is_being_missed():
     ecg = made_ecg(BEATS_S)
     erase_qrs(ecg, BEATS_S[40:80:2])

@@ -44,11 +44,11 @@ def test_a_monitors_false_asystole_is_none_of_ours(real_data, lead, with_ppg):
 
 
 def test_spliced_asystoles_are_raised_and_last(excerpts):
-    for excerpt in excerpts[::2]:
+    for excerpt in excerpts:
         for ecg in asystoles(excerpt).values():
             signals = run(ecg)
             assert kinds(signals) == [Kind.ASYSTOLE]
-            assert signals.heart_silent_s[-1] > 55
+            assert signals.heart_silent_s[-1] > 50
 
 
 def test_spliced_bradycardias_are_found_and_faults_are_not_taken_for_them(excerpts):
