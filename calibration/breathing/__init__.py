@@ -1,5 +1,7 @@
 """The workbench's side of breathing: the artifact classifier, and variability trends."""
 
+from calibration.breathing.comparison import compare_variability
+from calibration.breathing.evaluation import evaluate_artifact
 from calibration.breathing.training import fit
 
-__all__ = ["fit"]
+__all__ = ["compare_variability", "evaluate_artifact", "fit"]

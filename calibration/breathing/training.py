@@ -33,7 +33,10 @@ def fit(
     recordings: Sequence[tuple[Recording, Truth | None]], stretch_s: int = STRETCH_S
 ) -> ArtifactModel | None:
     """Reads the first `stretch_s` of each recording. None if they hold too few labels."""
-    parts = [labelled_excerpts(recording, truth, stretch_s) for recording, truth in recordings]
+    return fit_excerpts([labelled_excerpts(*each, stretch_s) for each in recordings])
+
+
+def fit_excerpts(parts: Sequence[Labelled]) -> ArtifactModel | None:
     labels = np.concatenate([np.empty(0, bool), *(labels for _, labels in parts)])
     if min(labels.sum(), (~labels).sum()) < LEAST_EXAMPLES:
         return None

@@ -173,7 +173,7 @@ class Forecasts:
         self._reporters: dict[str, Reporter] = {
             "early": self._early,
             "outlook": self._outlook,
-            "variability": VariabilityReporter(),
+            "variability": VariabilityReporter(config.breathing.trend_apnea_s),
         }
         self._joined_s = JOIN_S * math.ceil(self._observed_s / JOIN_S)
 

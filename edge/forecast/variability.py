@@ -15,16 +15,16 @@ import numpy as np
 
 from edge.records import Event, Kind
 from edge.ring import Ring
+from edge.signals.breathing import BreathSettings
 from edge.signals.filters import runs
 from edge.signals.types import BREATH, TICK_HZ, Signals, Table
 from hal.blocks import Samples
 
-__all__ = ["APNEA_S", "DESCRIPTORS", "VariabilityReporter", "describe"]
+__all__ = ["DESCRIPTORS", "LEAST_USABLE_S", "VariabilityReporter", "describe", "screened_breaths"]
 
 HOUR_S = 3600
 HOUR_TICKS = HOUR_S * TICK_HZ
 MOST_BREATHS = 4 * HOUR_S
-APNEA_S = 15.0
 LEAST_USABLE_S = 600
 SERIES_HZ = 2
 SHORTEST_RUN_S = 60  # three cycles of the slowest band's upper edge
@@ -46,16 +46,12 @@ DESCRIPTORS = {
 
 
 class VariabilityReporter:
-    def __init__(self, apnea_s: float = APNEA_S) -> None:
+    def __init__(self, apnea_s: float = BreathSettings.trend_apnea_s) -> None:
         self._apnea_s = apnea_s
         self._breaths = Ring(MOST_BREATHS, BREATH)
 
     def push(self, signals: Signals) -> list[Event]:
-        breaths = signals.breaths.copy()
-        in_care = signals.care[breaths["tick"] - signals.first_tick]
-        # The breathing stage withholds the phases of a breath in artifact.
-        in_artifact = np.isnan(breaths["inspiration_s"]) & (breaths["interval_s"] < self._apnea_s)
-        breaths["interval_s"][in_care | in_artifact] = np.nan
+        breaths = screened_breaths(signals, self._apnea_s)
         events = []
         first_end = (signals.first_tick // HOUR_TICKS + 1) * HOUR_TICKS
         for end_tick in range(first_end, signals.stop_tick + 1, HOUR_TICKS):
@@ -80,7 +76,17 @@ class VariabilityReporter:
         return Event(end_s, Kind.VARIABILITY, "start", end_s - HOUR_S, details)
 
 
-def describe(breaths: Table, apnea_s: float = APNEA_S) -> dict[str, float]:
+def screened_breaths(signals: Signals, apnea_s: float) -> Table:
+    """A copy of the breaths, with no interval for those that are left out."""
+    breaths = signals.breaths.copy()
+    in_care = signals.care[breaths["tick"] - signals.first_tick]
+    # The breathing stage withholds the phases of a breath in artifact.
+    in_artifact = np.isnan(breaths["inspiration_s"]) & (breaths["interval_s"] < apnea_s)
+    breaths["interval_s"][in_care | in_artifact] = np.nan
+    return breaths
+
+
+def describe(breaths: Table, apnea_s: float = BreathSettings.trend_apnea_s) -> dict[str, float]:
     """The DESCRIPTORS of a table of breaths. NaN where there is too little to go on."""
     timed = breaths[np.isfinite(breaths["interval_s"])]
     cycles_s = timed["interval_s"]

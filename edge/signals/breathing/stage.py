@@ -48,6 +48,8 @@ class BreathSettings:
     # Navarro's kappa: the least rise and fall of a breath, in interquartile ranges.
     threshold_iqr: float = field(default=0.35, metadata={"range": (0.1, 1.0)})
     periodic_threshold: float = field(default=0.6, metadata={"range": (0.2, 1.0)})
+    # What the hourly variability counts as an apnea. It has no bearing on events or alarms.
+    trend_apnea_s: float = field(default=15.0, metadata={"range": (3, 30)})
 
 
 class BreathStage:
