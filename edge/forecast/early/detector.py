@@ -1,6 +1,7 @@
 """Writes `early_bradycardia` (Montazeri 2021). It is for the record, and drives no output."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,19 @@ from models.early.model import WINDOW_S, EarlyModel
 
 # A beat with less `Course.slowing` than this is calm, and the gate spares its window the models.
 SLOWING = 0.2
+# A beat with this much keeps a detection open.
+STILL_SLOW = 0.35
 WINDOWS_AT_ONCE = 128
+
+
+class _Step(NamedTuple):
+    """A beat or, with the defaults, a tick in which the ECG was unreadable."""
+
+    tick: int
+    beat_s: float = math.inf
+    interval_s: float = math.nan
+    slowing: float = math.nan
+    score: float = math.nan
 
 
 def score_rows(model: EarlyModel, course: Course, rows: Rows) -> Floats:
@@ -26,7 +39,7 @@ def score_rows(model: EarlyModel, course: Course, rows: Rows) -> Floats:
 
 
 class EarlyDetector:
-    """A detection starts when the ratio reaches the threshold, and ends after a window of calm.
+    """A detection starts when the ratio reaches the threshold, and ends 7 s after a slow beat.
 
     Its onset is the last calm beat. `gated=False` scores every beat, to check the gate.
     """
@@ -45,30 +58,31 @@ class EarlyDetector:
 
     def push(self, signals: Signals) -> list[Event]:
         lost = signals.first_tick + np.flatnonzero(signals.ecg_quality != Quality.GOOD)
-        steps = [(tick, math.inf, math.nan, math.nan, math.nan) for tick in lost.tolist()]
+        steps = [_Step(tick) for tick in lost.tolist()]
         if len(signals.beats):
             steps += self._judge(self._courses.push(signals.beats))
-        events = []
-        for tick, beat_s, slowing, score, usual_s in sorted(steps):
-            t_s = tick_end_s(tick)
-            if score >= self._model.threshold and not self._span.active:
-                details = {"score": round(score, 1), "usual_heart_rate_bpm": round(60 / usual_s)}
-                events.append(self._span.start(t_s, self._calm_s, **details))
-                self._slow_s = beat_s
-            elif slowing >= SLOWING:
-                self._slow_s = beat_s
-            elif self._span.active and min(beat_s, t_s) - self._slow_s >= WINDOW_S:
-                events.append(self._span.end(t_s, self._slow_s, interrupted=math.isnan(slowing)))
-            if math.isfinite(beat_s) and not slowing >= SLOWING:
-                self._calm_s = beat_s
-        return events
+        return [event for step in sorted(steps) if (event := self._follow(step))]
 
-    def _judge(self, course: Course) -> list[tuple[int, float, float, float, float]]:
-        """For each beat: its tick, time, slowing, score (NaN if not scored) and usual interval."""
-        slowing = course.slowing
+    def _judge(self, course: Course) -> list[_Step]:
+        beats, slowing = course.beats, course.slowing
         rows = np.flatnonzero(slowing >= self._gate)
         scores = np.full(len(slowing), np.nan)
         scores[rows] = score_rows(self._model, course, rows)
-        beats = course.beats
-        columns = (beats["tick"], beats["t_s"], slowing, scores, np.exp(course.usual[:, 0]))
-        return list(zip(*(column.tolist() for column in columns), strict=True))
+        columns = (beats["tick"], beats["t_s"], beats["interval_s"], slowing, scores)
+        return list(map(_Step, *(column.tolist() for column in columns)))
+
+    def _follow(self, step: _Step) -> Event | None:
+        t_s = tick_end_s(step.tick)
+        if math.isfinite(step.beat_s) and not step.slowing >= SLOWING:
+            self._calm_s = step.beat_s
+        if step.slowing >= STILL_SLOW:
+            self._slow_s = step.beat_s
+        if step.score >= self._model.threshold:
+            if self._span.active:
+                return None
+            self._slow_s = step.beat_s
+            details = {"score": round(step.score, 1), "heart_rate_bpm": round(60 / step.interval_s)}
+            return self._span.start(t_s, self._calm_s, **details)
+        if self._span.active and min(step.beat_s, t_s) - self._slow_s >= WINDOW_S:
+            return self._span.end(t_s, self._slow_s, interrupted=math.isnan(step.slowing))
+        return None

@@ -27,11 +27,14 @@ USUAL_AGE_S = 90.0
 JUMP_RATIO = 1.25
 # RR is measured as the share of the way to this interval (100 bpm), on a log scale...
 SLOW_INTERVAL_S = 0.6
-# ...but the way is taken to be neither shorter nor longer than these ratios.
-WAY_RATIOS = (1.3, 1.6)
+# ...and the way is taken to be at least this ratio.
+LEAST_WAY_RATIO = 1.3
+# It starts no faster than 160 bpm: the end of a tachycardia, or of false beats, is not a slowing.
+LEAST_USUAL_S = 0.375
 # Amplitude and duration are measured in interquartile ranges, of at least this share of the median.
 LEAST_SPREAD = 0.02
-LOWEST, HIGHEST = (-1.0, -2.5, -2.5), (1.5, 2.5, 2.5)
+# Beyond these the models' tails would decide. How far above its usual a heart beats is no matter.
+LOWEST, HIGHEST = (-0.1, -2.5, -2.5), (1.5, 2.5, 2.5)
 MIN_KNOWN_SHARE = 0.6
 OFFSETS_S = np.arange(1 - WINDOW_S * SAMPLE_HZ, 1) / SAMPLE_HZ
 RENEWALS_AT_ONCE = 1024
@@ -110,5 +113,6 @@ def _levels(times_s: Floats, logs: Floats, stops: Rows) -> tuple[Floats, Floats]
     low, usual, high = np.take_along_axis(ordered, known * np.arange(1, 4) // 4, axis=-1).T
     usual[known[..., 0].T < MIN_USUAL_BEATS] = np.nan
     unit = np.maximum(high - low, LEAST_SPREAD)
-    unit[:, 0] = (np.log(SLOW_INTERVAL_S) - usual[:, 0]).clip(*np.log(WAY_RATIOS))
+    usual[:, 0] = np.maximum(usual[:, 0], np.log(LEAST_USUAL_S))
+    unit[:, 0] = np.maximum(np.log(SLOW_INTERVAL_S) - usual[:, 0], np.log(LEAST_WAY_RATIO))
     return usual, unit
