@@ -29,6 +29,8 @@ from edge.signals.types import BEAT, TICK_HZ
 from models.rhythm.bradycardia import BradycardiaModel
 from models.rhythm.outlook import HORIZONS_H, OutlookModel
 
+SETTLED_S = 2400  # by when the forecaster has enough quiet windows to rank among
+
 # For each table: its headings, and the metric and format under each.
 FAIR = {
     "Events": ("events", "d"),
@@ -85,20 +87,20 @@ def cpu_ms_per_s(infant: Infant, model: BradycardiaModel, step_ms: int, block_s:
     return 1000 * (time.process_time() - started) / HOUR_S
 
 
-def real_warning_share(infant: Infant, model: BradycardiaModel, number: int) -> float:
-    """Time under warning when real intervals, with no bradycardia, replace this infant's beats."""
+def real_warning_share(infant: Infant, model: BradycardiaModel, number: int, learn: bool) -> float:
+    """Time under warning after SETTLED_S, when real quiet intervals replace this infant's."""
     beat_s, interval_s = real_beats(number)
     beats = np.zeros(len(beat_s), BEAT)
     beats["t_s"], beats["interval_s"], beats["tick"] = beat_s, interval_s, beat_s * TICK_HZ
     signals = infant.signals.between(0, beats["tick"][-1] + 1)
     silent_s = np.arange(signals.ticks) / TICK_HZ
     silent_s -= beat_s[beat_s.searchsorted(silent_s, "right") - 1]
-    forecaster = BradycardiaForecaster(model)
+    forecaster = BradycardiaForecaster(model, BradycardiaSettings(learn=learn))
     forecaster.observe(replace(signals, beats=beats, heart_silent_s=silent_s, care=silent_s < 0))
     warnings = []
     for t_s in range(STEP_S, signals.ticks // TICK_HZ + 1, STEP_S):
         forecaster.step(Moment(t_s, (), care=False, stimulated=False))
-        if np.isfinite(forecaster.risk):
+        if t_s > SETTLED_S:
             warnings.append(forecaster.warning)
     return float(np.mean(warnings))
 
@@ -133,8 +135,14 @@ def main() -> None:
         ],
     )
     if DATA_DIR.is_dir():
-        shares = [f"{real_warning_share(infants[0], model, n):.0%}" for n in range(1, 11)]
-        print_table(["PICS infant", *map(str, range(1, 11))], [["Time under warning", *shares]])
+        numbers = range(1, 11)
+        print_table(
+            ["Time under warning, PICS infant", *map(str, numbers)],
+            [
+                [name, *(f"{real_warning_share(infants[0], model, n, learn):.0%}" for n in numbers)]
+                for name, learn in [("As on the box", True), ("Without learning", False)]
+            ],
+        )
         table = DATA_DIR / "amperayani_18_infants.csv"
         print_table(list(TABLE), [cells(evaluate_outlook_table(table).metrics, TABLE)])
 

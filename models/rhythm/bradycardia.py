@@ -16,7 +16,7 @@ Departures:
 A window's features are its curve, followed by the rise in the log of its variance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -100,8 +100,14 @@ class BradycardiaModel:
         others = [(each.sum(axis=0) - each) / (len(each) - 1) for each in (before, control)]
         vote_weight = _weight(votes(before, *others).mean(), quiet_votes, MIN_VOTE_EFFECT)
         votes_per_rise = _weight(before[:, -1].mean(), quiet[:, -1], 0.0) / vote_weight
-        scores = quiet_votes + votes_per_rise * quiet[:, -1]
-        return cls(*means, votes_per_rise, _quantiles(quiet_votes), _quantiles(scores), len(before))
+        unranked = np.zeros(QUANTILES)
+        return cls(*means, votes_per_rise, unranked, unranked, len(before)).ranked_among(quiet)
+
+    def ranked_among(self, quiet: Floats) -> "BradycardiaModel":
+        """The same curves, with the risk as a rank among these quiet windows."""
+        count = votes(quiet, self.before, self.control).astype(np.float64)
+        scores = count + self.votes_per_rise * quiet[:, -1]
+        return replace(self, quiet_votes=_quantiles(count), quiet_scores=_quantiles(scores))
 
     def risk(self, features: Floats, with_rise: bool = True) -> Floats:
         """For each window, the share of quiet ones that look less like a coming bradycardia."""
@@ -136,4 +142,4 @@ def _weight(mean_before: float, quiet: Floats, min_effect: float) -> float:
 
 
 def _quantiles(values: Floats) -> Floats:
-    return np.quantile(values, np.arange(1, QUANTILES + 1) / QUANTILES, method="inverted_cdf")
+    return np.sort(values)[(np.arange(1, QUANTILES + 1) * len(values) - 1) // QUANTILES]

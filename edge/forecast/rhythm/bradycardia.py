@@ -1,6 +1,7 @@
 """The bradycardia forecast of Gee 2017, from the ECG alone.
 
 It starts on the bundle's curves and moves to the infant's own. Departures from the paper:
+- Whichever curves are in use, the risk is soon a rank among this infant's own quiet windows.
 - The infant's curves are refitted at each further isolated event, from the newest ones.
 - The paper forecasts through the 6 min after a bradycardia and leaves them out of its score.
   Here the risk is unknown then, because the window shows the last event and not the next.
@@ -13,7 +14,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from edge.forecast.rhythm.examples import Examples
+from edge.forecast.rhythm.examples import MIN_QUIET_WINDOWS, Examples
 from edge.forecast.rhythm.windows import Window, WindowStream
 from edge.forecast.types import STEP_S, Moment
 from edge.records import Event, Kind
@@ -50,7 +51,7 @@ class BradycardiaForecaster:
         self.warning = False
         self.revision = 0  # changes when `snapshot` is worth saving
         self._settings = settings or BradycardiaSettings()
-        self._bundled = model
+        self._bundled = self._in_use = model
         self._own: BradycardiaModel | None = None
         self._stream = WindowStream(self._settings.step_ms)
         self._windows: deque[Window] = deque()
@@ -75,8 +76,7 @@ class BradycardiaForecaster:
             self._warn_until_s = 0
         self.risk = math.nan
         if window.watched and not suspended:
-            model = self._own or self._bundled
-            self.risk = float(model.risk(window.features, self._settings.use_variance_rise))
+            self.risk = float(self._in_use.risk(window.features, self._settings.use_variance_rise))
         passes = self.risk >= 1 - self._settings.false_positive_share
         if passes and moment.t_s >= self._warn_until_s:
             self._warn_until_s = moment.t_s + self._settings.refractory_s
@@ -90,11 +90,18 @@ class BradycardiaForecaster:
     def restore(self, arrays: Arrays) -> None:
         self._examples.restore(arrays)
         self._own = self._fit()
+        self._rank()
 
     def adopt(self, model: BradycardiaModel) -> bool:
         """Take a new bundle's curves. The infant's examples owe nothing to them, so all stay."""
         self._bundled = model
+        self._rank()
         return True
+
+    def _rank(self) -> None:
+        self._in_use, quiet = self._own or self._bundled, self._examples.quiet
+        if self._settings.learn and len(quiet) >= MIN_QUIET_WINDOWS:
+            self._in_use = self._in_use.ranked_among(quiet.latest())
 
     def _fit(self) -> BradycardiaModel | None:
         settings = self._settings
@@ -111,9 +118,11 @@ class BradycardiaForecaster:
         due = new_event or (new_quiet and self._own is None)
         fitted = self._fit() if due else None
         if fitted is None:
+            if new_quiet:
+                self._rank()
             return []
         change = "own_curves" if self._own is None else "refit"
-        self._own = fitted
+        self._own = self._in_use = fitted
         self.revision += 1
         details = {"model": "bradycardia", "change": change, "events": fitted.events}
         return [Event(moment.t_s, Kind.MODEL, "start", moment.t_s, details)]

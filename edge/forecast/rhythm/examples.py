@@ -1,13 +1,16 @@
 """Picks the windows that bradycardia curves are learned from, on the box and in training alike.
 
-After Gee 2017, sections II-D and II-E. A window is not used if care or the mattress touched it,
-the fit that leads into it, or the minutes that show whether it was quiet. The paper's window
-runs up to the onset; ours stops LEAD_S short, so that it holds the warning and not the event.
+After Gee 2017, sections II-D and II-E. An event is not used if care or the mattress touched its
+windows, or the fit that leads into them. The paper's window runs up to the onset; ours stops
+LEAD_S short, so that it holds the warning and not the event.
+
+Quiet windows set the threshold. They keep clear of care, but not of the mattress: a warning starts
+it, so the highest windows would go missing, and the threshold would sink further at each refit.
 """
 
 import math
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +39,12 @@ MIN_QUIET_WINDOWS = 30
 REACH_S = WINDOW_S + PROCESS.window_s  # how far back a window depends on the signal
 
 
+class _Step(NamedTuple):
+    features: Floats
+    care_s: float  # the last time of care up to this step
+    stimulated_s: float  # and of the mattress
+
+
 class Examples:
     """Keeps the newest examples of each kind. `step` must be called for every step."""
 
@@ -44,10 +53,9 @@ class Examples:
         self.before = Ring(max_events, shape=(FEATURES,))
         self.control = Ring(max_events, shape=(FEATURES,))
         self.quiet = Ring(max_quiet, shape=(FEATURES,))
-        # Each step's features, and the last time up to then that care or the mattress disturbed.
-        self._recent: deque[tuple[Floats, float]] = deque(maxlen=ISOLATION_S // STEP_S)
+        self._recent: deque[_Step] = deque(maxlen=ISOLATION_S // STEP_S)
         self._now_s = 0
-        self._disturbed_s = -math.inf
+        self._care_s = self._stimulated_s = -math.inf
         self._slow = False
         self._slow_s = -math.inf  # when a bradycardia was last under way
 
@@ -57,9 +65,11 @@ class Examples:
 
     def step(self, features: Floats, moment: Moment) -> None:
         self._now_s = moment.t_s
-        if moment.care or moment.stimulated:
-            self._disturbed_s = moment.t_s
-        self._recent.append((features, self._disturbed_s))
+        if moment.care:
+            self._care_s = moment.t_s
+        if moment.stimulated:
+            self._stimulated_s = moment.t_s
+        self._recent.append(_Step(features, self._care_s, self._stimulated_s))
         for event in moment.events:
             if event.kind is Kind.BRADYCARDIA:
                 self._slow = event.state == "start"
@@ -99,23 +109,24 @@ class Examples:
         if onset_s - self._slow_s < ISOLATION_S:
             return
         end_s = min(int((onset_s - self._lead_s) // STEP_S) * STEP_S, self._now_s)
-        if pair := self._undisturbed_pair(end_s):
+        if pair := self._pair(end_s, unstimulated=True):
             self.control.append(pair[0])
             self.before.append(pair[1])
 
     def _keep_quiet(self, end_s: int) -> None:
         # Only a known window after it shows that no bradycardia followed.
-        pair = self._undisturbed_pair(end_s + WINDOW_S)
+        pair = self._pair(end_s + WINDOW_S, unstimulated=False)
         if pair and end_s - self._slow_s >= AFTERMATH_S:
             self.quiet.append(pair[0])
 
-    def _undisturbed_pair(self, end_s: int) -> tuple[Floats, Floats] | None:
+    def _pair(self, end_s: int, *, unstimulated: bool) -> tuple[Floats, Floats] | None:
         """The features of two windows that lie end to end before `end_s`, if both are usable."""
         later = len(self._recent) - 1 - (self._now_s - end_s) // STEP_S
         earlier = later - WINDOW_S // STEP_S
         if earlier < 0:
             return None
-        (first, _), (second, disturbed_s) = self._recent[earlier], self._recent[later]
+        first, (second, care_s, stimulated_s) = self._recent[earlier].features, self._recent[later]
+        disturbed_s = max(care_s, stimulated_s) if unstimulated else care_s
         if disturbed_s > end_s - WINDOW_S - REACH_S or np.isnan(first[0] + second[0]):
             return None
         return first, second

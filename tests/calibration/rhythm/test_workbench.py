@@ -72,9 +72,9 @@ def test_marks_are_the_papers_events_and_join_the_measured_ones(announced, tmp_p
     assert score_infant(marked, 50).events == score_infant(announced[0], 50).events - 1
 
 
-def test_training_takes_nothing_from_stimulated_time(announced, tmp_path):
+def test_training_takes_no_event_from_stimulated_time(announced, tmp_path):
     treated = infant_of(tmp_path / "treated", announced[0].signals, stimulated_s=[(0, 1e6)])
-    assert not any(len(examples_of(treated)[name]) for name in ("before", "control", "quiet"))
+    assert not any(len(examples_of(treated)[name]) for name in ("before", "control"))
 
 
 @pytest.mark.parametrize("case", ["few events", "no ECG", "three seconds"])

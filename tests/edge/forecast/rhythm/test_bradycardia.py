@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -140,16 +141,41 @@ def test_it_learns_only_from_an_isolated_undisturbed_event(spoiler, kept):
     assert forecaster.revision == kept
 
 
-def test_quiet_windows_keep_clear_of_events_and_the_mattress():
+def test_quiet_windows_keep_clear_of_events_and_care():
     signals = signals_of(2400, [900])
+    signals.care[during(1795, 1800)] = True
     forecaster = BradycardiaForecaster(NEVER)
-    run(forecaster, signals, [900], stimulated_s=(1795, 1800))
+    run(forecaster, signals, [900])
     curves = curves_of([signals])
     ends_s = [
         5 * (np.flatnonzero((curves == quiet).all(axis=1))[0] + 1)
         for quiet in forecaster.snapshot()["quiet"]
     ]
     assert ends_s == [*range(180, 661, 60), *range(1320, 1561, 60), *range(2040, 2161, 60)]
+
+
+def test_curves_that_always_warn_are_soon_ranked_among_the_infants_own_windows(learned):
+    model = replace(learned[0]._own, quiet_scores=ALWAYS.quiet_scores - 999)
+    signals, first = signals_of(6000, seed=3), BradycardiaForecaster(model)
+    said = run(first, signals)
+    assert (said.risk[(said.t_s > 200) & (said.t_s < 2000)] == 1).all()
+    assert np.mean(said.risk[said.t_s > 2400] >= 0.95) < 0.15
+
+    restarted = BradycardiaForecaster(model)
+    restarted.restore(first.snapshot())
+    assert np.nanmean(run(restarted, signals_of(900, seed=4)).risk) < 0.8
+
+
+def test_the_mattress_that_a_warning_starts_does_not_move_the_threshold(learned):
+    signals = signals_of(6000, seed=3)
+    untreated = run(BradycardiaForecaster(learned[0]._own), signals)
+    treating, risks = BradycardiaForecaster(learned[0]._own), []
+    treating.observe(signals)
+    for moment in moments_of(signals):
+        treating.step(replace(moment, stimulated=treating.warning))
+        risks.append(treating.risk)
+    assert untreated.warning.any()
+    np.testing.assert_allclose(risks, untreated.risk)
 
 
 def test_what_was_learned_survives_a_restart_and_an_update(learned):
