@@ -195,12 +195,13 @@ class BeatTracker:
         least = LEAST_HEIGHT * self._level if self._level < math.inf else FLAT_LINE_MV
         if len(like) < 3 or second < least:
             return
-        sharpness = median(p[SHARPNESS] for p in like)
+        height, sharpness, background = (
+            median(p[column] for p in like) for column in (HEIGHT, SHARPNESS, BACKGROUND)
+        )
         # Noise throws up a distinct peak now and then, but no clear ones.
         clear = sum(p[HEIGHT] > CLEAR * p[BACKGROUND] for p in like) >= 3
         steady = len(like) >= 5 and like[-1][T_S] - like[-5][T_S] < LONGEST_INTERVAL_S + 0.5
-        background = median(p[BACKGROUND] for p in like)
-        if not (clear or steady) or self._may_be_p_wave(second, sharpness, background):
+        if not (clear or steady) or self._may_be_p_wave(height, sharpness, background):
             return
         self._level, self._sharpness, self._hidden = second, sharpness, True
         for peak in recent:
