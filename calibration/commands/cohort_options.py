@@ -72,7 +72,7 @@ def load_cohort(args: argparse.Namespace, folder: Path | None = None) -> Cohort:
     config = load_config(args.config) if args.config else Config()
     care = None if folder else args.care
     sources = find_sources(folder or args.folder, dict(args.channel), args.rate, care)
-    # The other models must learn from the breaths that this classifier will let through.
+    # The other models must learn from the movement that this classifier will mark.
     artifact = breathing.fit([(source.open(), source.truth()) for source in sources])
     cache_home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
     cache_dir = args.cache or cache_home / "cotside"
