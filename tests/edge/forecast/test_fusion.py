@@ -6,10 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibration.fusion.contest import held_peaks
+from edge.conditions import Condition
+from edge.config import Config
+from edge.forecast.apnea.refitters import InlineRefitter
 from edge.forecast.fusion import FusionForecaster, Inputs
+from edge.forecast.suite import Forecasts
 from edge.forecast.types import STEP_S, Moment
 from edge.records import Event, Kind
 from edge.signals.types import TICK_HZ
+from models.bundle import load_factory
 from models.fusion import FORMS, FusionModel
 from models.logistic import Logistic
 from tests.edge.forecast.rhythm.heartbeats import (
@@ -19,6 +24,7 @@ from tests.edge.forecast.rhythm.heartbeats import (
     moments_of,
     signals_of,
 )
+from tests.edge.forecast.rhythm.test_bradycardia import ALWAYS, NEVER
 
 REGRESSIONS = {name: Logistic(np.ones(len(columns)), -3.0) for name, columns in FORMS.items()}
 MODEL = FusionModel(REGRESSIONS, threshold=0.7, won=True)
@@ -89,3 +95,32 @@ def test_an_apnea_and_its_bradycardia_are_one_spell():
 
     assert last_row([Kind.ABH, Kind.BRADYCARDIA]) == last_row([Kind.ABH]) != last_row([])
     assert last_row([Kind.MOVEMENT]) == last_row([])
+
+
+@pytest.mark.parametrize(
+    ("won", "trained_on", "threshold", "pair_warns", "drives"),
+    [
+        (True, "recorded", 1e-6, False, True),
+        (True, "recorded", 1.0, True, False),
+        (False, "recorded", 1e-6, False, False),
+        (False, "recorded", 1.0, True, True),
+        (True, "simulated", 1e-6, False, False),
+        (True, "simulated", 1.0, True, True),
+    ],
+)
+def test_it_rules_the_outputs_only_if_it_won_and_is_trusted(
+    won, trained_on, threshold, pair_warns, drives
+):
+    factory = load_factory()
+    marks = dict.fromkeys(factory.manifest.trained_on, "recorded") | {"fusion": trained_on}
+    bundle = replace(
+        factory,
+        manifest=replace(factory.manifest, trained_on=marks),
+        bradycardia=ALWAYS if pair_warns else NEVER,
+        fusion=replace(MODEL, won=won, threshold=threshold),
+    )
+    forecasts, signals = Forecasts(Config(), bundle, InlineRefitter()), signals_of(200)
+    forecasts.observe(signals)
+    for moment in moments_of(signals):
+        forecasts.step(moment)
+    assert forecasts.conditions == ({Condition.FORECAST} if drives else set())
