@@ -6,6 +6,7 @@ of pre-apnea data. Our departures:
 
 - Covariances carry a ridge. A window with no movement makes ten features constant, and a few
   pre-apnea frames cannot fill 31 dimensions.
+- EM stops after `max_iterations`. Letting it settle costs three times as much for no better AUC.
 - Each mixture leaves out a share of the frames, and the regression sees only likelihoods of
   frames that were left out. On its own training frames a mixture is far too sure.
 - The prior threshold is raised if it would call more than `false_share` of inter-apnea time
@@ -44,6 +45,7 @@ class EnsembleSettings:
     voters: int = field(default=3, metadata={"range": (1, 50)})
     mixtures_per_class: int = field(default=4, metadata={"range": (2, 10)})
     components: int = field(default=2, metadata={"range": (1, 3)})
+    max_iterations: int = field(default=10, metadata={"range": (1, 100)})
     ridge: float = field(default=0.3, metadata={"range": (0.001, 10.0)})
     false_share: float = field(default=0.1, metadata={"range": (0.01, 1.0)})
     levels: bool = True  # off, a voter has the paper's inputs alone
@@ -171,7 +173,7 @@ class _Class:
         fold = (rng.permutation(frames) % folds)[self.frame]
         used = fold != np.arange(settings.mixtures_per_class)[:, None] % folds
         start = self.sample.start(used, settings.components, settings.ridge, rng)
-        return self.sample.fit(start, used, settings.ridge), fold
+        return self.sample.fit(start, used, settings.ridge, settings.max_iterations), fold
 
 
 def fit_ensemble(

@@ -73,12 +73,18 @@ class Sample:
         belongs = nearness.argmax(axis=1)[:, None] == np.arange(components)[:, None]
         return self._maximise((belongs & used[:, None]).astype(np.float32), ridge)
 
-    def fit(self, start: Mixtures, used: NDArray[np.bool_], ridge: float) -> Mixtures:
+    def fit(
+        self,
+        start: Mixtures,
+        used: NDArray[np.bool_],
+        ridge: float,
+        iterations: int = MAX_ITERATIONS,
+    ) -> Mixtures:
         """Improve each mixture until it settles. `ridge` is added to every variance."""
         weights, means, whiteners = start.weights.copy(), start.means.copy(), start.whiteners.copy()
         reached = np.full(len(used), -np.inf)
         active = np.arange(len(used))
-        for _ in range(MAX_ITERATIONS):
+        for _ in range(iterations):
             seen = used[active]
             current = Mixtures(weights[active], means[active], whiteners[active])
             log_likelihood, responsibilities = self._expect(current)
