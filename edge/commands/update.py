@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     match args.action:
         case "install":
             print(install(store, args.bundle, config.updates.trusted_keys))
-            print("the service takes it up within seconds, or when it next starts")
+            print("confirm with `cotside update list`: it is good once it has scored signals")
         case "rollback":
             with store.change() as ledger:
                 ledger.roll_back()

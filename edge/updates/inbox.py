@@ -76,15 +76,22 @@ class Inbox:
         return sorted(serials, key=serials.__getitem__)
 
     def _install(self, path: Path) -> Outcome:
+        before = self._files()
+        outcome: Outcome
         try:
-            done = install(self._store, path, self._key_paths)
+            outcome = install(self._store, path, self._key_paths)
         except UsageError as error:
+            outcome = error
+        files, after = (path, signature_path(path)), self._files()
+        if any(before.get(file) != after.get(file) for file in files):
+            return outcome  # another copy has begun under the same name, and gets its own turn
+        if isinstance(outcome, UsageError):
             self._set_aside(path)
-            return error
-        # The signature goes last. Left alone by a power cut, it is cleared at the next start.
-        path.unlink(missing_ok=True)
-        signature_path(path).unlink(missing_ok=True)
-        return done
+        else:
+            # The signature goes last. Left alone by a power cut, it is cleared at the next start.
+            for file in files:
+                file.unlink(missing_ok=True)
+        return outcome
 
     def _give_up(self, waiting: list[Path]) -> Iterator[Outcome]:
         for path in waiting:

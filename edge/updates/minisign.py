@@ -52,7 +52,8 @@ def read_lines(path: Path) -> list[bytes]:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", errors="replace").encode()
     lines = (line.lstrip() for line in data.removeprefix(codecs.BOM_UTF8).splitlines())
-    return [line for line in lines if line and not line.startswith(UNTRUSTED)]
+    # A web page may have turned the space in the comment's label into one that does not break.
+    return [line for line in lines if line and not line.startswith(UNTRUSTED.split()[0])]
 
 
 def decoded(line: bytes) -> bytes:

@@ -55,6 +55,7 @@ class Updater:
         self._offers: deque[Offer] = deque(maxlen=1)
         self._notes: deque[Note] = deque(maxlen=2 * KEPT_NOTES)
         self._verdicts: deque[Verdict] = deque()
+        self._probation: Probation | None = None
         self._journaled = 0
         self._disk_lock = threading.Lock()  # which the loop never takes
         self._stopped = False

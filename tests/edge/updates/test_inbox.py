@@ -81,6 +81,14 @@ def test_a_bundle_stays_for_a_late_signature_and_is_noted_once(box, inbox):
     assert box.starts_with() == 2
 
 
+def test_a_copy_over_the_bundle_being_installed_is_not_lost(box, inbox, monkeypatch):
+    path = write_signed(inbox / "unit.bundle", bundle_bytes(2))
+    copies = (write_signed(path, bundle_bytes(1000)) for _ in range(1))
+    monkeypatch.setattr("edge.updates.install.try_in_child", lambda _: next(copies, None))
+    assert empty(box) == 0
+    assert (box.starts_with(), names(inbox)) == (1000, [])
+
+
 def test_no_signature_is_left_to_start_the_unit_again(box, inbox, capsys):
     write_signed(inbox / "foreign", bundle_bytes(2), OTHER_KEY)
     write_signed(inbox / "cut", bundle_bytes(2)).write_bytes(bundle_bytes(2)[:999])
