@@ -47,7 +47,7 @@ class Record:
 
     @property
     def beat_s(self) -> Floats:
-        return self.course.beats["t_s"]
+        return np.asarray(self.course.beats["t_s"], float)
 
     def onset_rows(self) -> Rows:
         """For each bradycardia, the beat at which the rate falls under the limit."""
