@@ -89,8 +89,9 @@ def _add_fair(section: Section, folds: Sequence[dict[str, list[Tally]]]) -> None
     section.text(
         "The lead is over the threshold rule that measures bradycardias, each timed from when the "
         f"box knew. A detection is false unless it comes between {APPROACH_S:.0f} s before a "
-        f"bradycardia and its end. Thresholds allow {FALSE_DETECTIONS_PER_H} false detections an "
-        "hour in the training infants. The models add something only if they beat the second row."
+        f"bradycardia and its end. Thresholds allow up to {FALSE_DETECTIONS_PER_H} false "
+        "detections an hour in the training infants. The models add something only if they beat "
+        "the second row on both lead and false detections."
     )
     section.table(("Detector", *HEADER), [[DETECTORS[k], *s.row()] for k, s in scores.items()])
 

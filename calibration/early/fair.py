@@ -29,6 +29,8 @@ HEADER = (
 class RiseAlone(EarlyModel):
     """A yardstick: the same detector, scoring nothing but the newest interval against the usual."""
 
+    LEAST_THRESHOLD = 0.0
+
     def score(self, windows: Floats) -> Floats:
         return windows[:, -1, 0]
 

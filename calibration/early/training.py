@@ -138,13 +138,12 @@ def with_threshold(
     found = map_parallel(partial(false_peaks, model, THRESHOLD_HOURS / len(infants)), infants)
     peaks = np.sort(np.hstack([each for each, _ in found]))[::-1]
     allowed = int(false_per_h * sum(hours for _, hours in found))
-    # However quiet the cohort, a window must be likelier under the onset's model than the other.
-    highest_refused = max(peaks[allowed : allowed + 1], default=0.0)
-    return replace(model, threshold=float(np.nextafter(max(highest_refused, 0.0), np.inf)))
+    above_the_rest = np.nextafter(peaks[allowed : allowed + 1], np.inf)
+    return replace(model, threshold=float(max([*above_the_rest, model.LEAST_THRESHOLD])))
 
 
 def fit(infants: Sequence[Infant], false_per_h: float = FALSE_DETECTIONS_PER_H) -> EarlyModel:
-    """`false_per_h` is how many detections an hour may lead to no bradycardia in these infants."""
+    """`false_per_h` is the most detections an hour that may lead to no bradycardia here."""
     if not infants:
         raise ModelError("the early detector has no infants to learn from; give records with ECG")
     examples = Examples.pool(map_parallel(examples_of, infants, "Early detection"))

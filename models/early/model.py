@@ -5,7 +5,7 @@ duration count for SHAPE_LIMIT at most, because they also change with posture, e
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,10 @@ class EarlyModel:
     other: Chsmm
     amplitude_shift_s: float  # R amplitude is read this much earlier than the other channels
     threshold: float  # kappa in equation 15
+
+    # Calm windows score up to about twice SHAPE_LIMIT. However steady the infants in training were,
+    # the threshold stays clear of that, or the gate would be what detects.
+    LEAST_THRESHOLD: ClassVar[float] = 3 * SHAPE_LIMIT
 
     def score(self, windows: Floats) -> Floats:
         """The log-likelihood ratio of each window: (window, time, CHANNELS)."""

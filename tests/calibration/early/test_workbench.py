@@ -8,7 +8,9 @@ from calibration.early import evaluate, fit, training
 from calibration.early.fair import EarlyScore, RiseAlone, tally, tally_infant
 from calibration.early.paper import best_point
 from calibration.early.training import Examples, choose_shift, examples_of, with_threshold
+from edge.forecast.early import EarlyDetector
 from edge.records import Event, Kind
+from edge.signals.types import TICK_HZ
 from models.early.model import AMPLITUDE_SHIFTS_S, EarlyModel
 from models.errors import ModelError
 from tests.edge.forecast.early.made_beats import infant_of, made_model, signals_of
@@ -46,6 +48,12 @@ def test_a_fit_on_one_infant_is_early_on_another(infants, no_ecg):
     outcome = tally_infant(model, infants[1])
     assert len(outcome.leads_s) == len(ONSETS_S)
     assert outcome.leads_s.min() > 1
+
+
+def test_a_steady_cohort_does_not_set_the_threshold_among_calm_windows(infants):
+    model, signals = with_threshold(made_model(), infants, false_per_h=100), infants[1].signals
+    piece = signals.between(0, 600 * TICK_HZ)
+    assert EarlyDetector(model, gated=False).push(piece) == EarlyDetector(model).push(piece)
 
 
 def test_too_few_bradycardias_are_refused(tmp_path, no_ecg):
