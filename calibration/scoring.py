@@ -289,20 +289,23 @@ def fair_figure(scores: Mapping[str, FairScore]) -> "Figure":
     """Sensitivity against time under warning, and lead times, for each named forecast."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    figure = Figure(figsize=(9, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2)
     for index, (name, score) in enumerate(scores.items()):
         colour = f"C{index}"
         share, sensitivity, shifted = 100 * score.curve.T
         left.plot(share, sensitivity, color=colour, label=name)
-        left.plot(share, shifted, "--", color=colour, label=f"{name}, time-shifted")
+        left.plot(share, shifted, "--", color=colour, linewidth=1)
         left.plot(100 * score.warning_share.value, 100 * score.sensitivity.value, "o", color=colour)
         leads_s = np.sort(score.leads_s[np.isfinite(score.leads_s)])[::-1]
         if score.caught:
             warned = 100 * np.arange(score.caught + 1) / score.events
             right.step(np.append(leads_s, 0) / 60, warned, color=colour, where="pre")
-    left.set(xlabel="Time under warning (%); a dot marks the warning rule", xlim=(0, 100))
+    left.plot([], "k--", linewidth=1, label="Chance: the same warnings, time-shifted")
+    left.plot([], "ko", label="At the box's own threshold")
+    left.set(title="As the threshold is lowered", xlabel="Time under warning (%)", xlim=(0, 100))
     left.set(ylabel="Events caught (%)", ylim=(0, 102))
-    right.set(xlabel="Lead (min)", ylabel="Events warned of at least this early (%)", ylim=(0, 102))
-    left.legend(fontsize="small", loc="lower right")
+    right.set(title="At the box's own threshold", xlabel="Time before the event (min)")
+    right.set(ylabel="Events warned of by then (%)", ylim=(0, 102))
+    figure.legend(fontsize="small", loc="outside lower center", ncols=3, frameon=False)
     return figure

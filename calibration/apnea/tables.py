@@ -53,7 +53,8 @@ def add_fair(section: Section, verdicts: Mapping[str, Verdict], infants: Sequenc
         "and 10 s before it. Time-shifted is what the same warnings catch at random times. "
         f"Brackets are 95% intervals. {fixed.score.hours:.1f} h were scored; "
         f"{fixed.score.unscored_events} events had no forecast before them and are left out, as "
-        "are the later events of a cluster."
+        "are the later events of a cluster. AUC by frame ranks the mean risk of each 7.5 min "
+        "frame, and AUC by step the risk at each moment."
     )
     rows = [[*v.score.row(TITLES[name]), v.frame_auc.text()] for name, v in verdicts.items()]
     section.table([*TABLE_HEADER, "AUC by frame"], rows)
@@ -99,10 +100,10 @@ def add_paper(
 ) -> None:
     section.heading("The paper's protocol: cross-validation within each infant")
     section.text(
-        f"An infant needs {MIN_FRAMES} frames of each class; if none has them, the frames are "
-        "pooled. These figures are optimistic: training frames surround each test frame in time, "
-        "and the threshold is picked on the test frames. Zuzarte et al. report AUC 0.77, a true "
-        "positive rate of 0.77 and 2.9 false-alarm minutes an hour."
+        f"An infant needs {MIN_FRAMES} frames of each class to be listed; if none has them, the "
+        "frames are pooled. These figures are optimistic: training frames surround each test "
+        "frame, and the threshold is picked on the test frames. Zuzarte et al. report AUC 0.77, a "
+        "true positive rate of 0.77 and 2.9 false-alarm minutes an hour."
     )
     if not results:
         section.text("There are too few events to cross-validate.")
@@ -113,8 +114,8 @@ def add_paper(
     section.table(
         [*header, "AUC, labels permuted", "p"],
         [_row(result) for result in results],
-        f"Mean ± SD of {len(results[0].runs)} repeats. "
-        f"Labels were permuted {len(results[0].permuted_aucs)} times.",
+        f"Mean ± SD over repeats. Repeats: {len(results[0].runs)}. "
+        f"Permutations: {len(results[0].permuted_aucs)}.",
     )
     variants = {
         f"{settings.components} components": [result.runs for result in results],
@@ -179,10 +180,14 @@ def _row(result: PaperResult) -> list[object]:
         result.name,
         len(result.onsets_s),
         result.inter_frames,
-        *(f"{shown(each.mean())} ± {shown(each.std())}" for each in values),
+        *(_spread(each) for each in values),
         permuted.text(),
         shown(result.p_value, ".3f"),
     ]
+
+
+def _spread(values: Floats) -> str:
+    return shown(values.mean()) + (f" ± {shown(values.std(ddof=1))}" if len(values) > 1 else "")
 
 
 def _movement_gain(results: Sequence[PaperResult]) -> tuple[float, float]:
@@ -216,26 +221,22 @@ def _add_severity(
 def _paper_figure(results: Sequence[PaperResult], leads_s: Floats) -> "Figure":
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    figure = Figure(figsize=(9, max(3.4, 1.5 + 0.3 * len(results))), layout="constrained")
     left, right = figure.subplots(1, 2)
     for index, result in enumerate(results):
         for aucs, offset, style, label in (
-            (result.permuted_aucs, 0.0, "C7.", "labels permuted"),
-            ([run.auc for run in result.runs], -0.15, "C0o", "as labelled"),
-            ([run.auc for run in result.without_movement], 0.15, "C1x", "without movement"),
+            ([run.auc for run in result.runs], -0.2, "C0o", "Each repeat"),
+            ([run.auc for run in result.without_movement], 0.0, "C1x", "Without movement"),
+            (result.permuted_aucs, 0.2, "C7.", "Chance: labels permuted"),
         ):
-            left.plot(np.full(len(aucs), index + offset), aucs, style, label="" if index else label)
-    left.axhline(0.5, color="C7", linestyle="--")
-    names = [result.name for result in results]
-    left.set_xticks(range(len(results)), names, rotation=30, ha="right", parse_math=False)
-    left.set(ylabel="AUC", ylim=(0, 1.02))
-    left.legend(fontsize="small", loc="lower right")
-    right.plot(
-        np.sort(leads_s)[::-1] / 60,
-        np.linspace(0, 100, len(leads_s) + 1)[1:],
-        drawstyle="steps-post",
-    )
-    right.set(
-        xlabel="Lead (min)", ylabel="Correct forecasts at least this early (%)", ylim=(0, 102)
-    )
+            left.plot(aucs, np.full(len(aucs), index + offset), style, label="" if index else label)
+    left.axvline(0.5, color="C7", linestyle="--")
+    left.set_yticks(range(len(results)), [result.name for result in results], parse_math=False)
+    left.set(xlabel="AUC", xlim=(0, 1.02), ylim=(len(results) - 0.5, -0.5))
+    left.grid(axis="y", alpha=0.3)
+    figure.legend(fontsize="small", loc="outside lower left", ncols=3, frameon=False)
+    shares = np.linspace(0, 100, len(leads_s) + 1)
+    right.step(np.append(np.sort(leads_s)[::-1], 0) / 60, shares, "C2", where="pre")
+    right.set(xlabel="Time before the event (min)", ylim=(0, 102))
+    right.set(ylabel="Caught events warned of by then (%)")
     return figure

@@ -16,6 +16,7 @@ of pre-apnea data. Our departures:
   carry the vote by its strangeness alone.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +31,7 @@ from models.logistic import fit_logistic
 
 MIN_CLASS_FRAMES = 2
 MIN_FRAME_ROWS = FRAME_ROWS // 2
+BATCH_MIXTURES = 12  # a step of EM costs little more for this many than for one
 LOGISTIC_RIDGE = 1.0
 # Turns the two classes' log-likelihoods into the inter-apnea one, and pre-apnea's lead over it.
 CONTRASTS = np.array([[1.0, 0.0], [-1.0, 1.0]])
@@ -155,6 +157,10 @@ def persistent(margins: Floats) -> Floats:
     return np.minimum(known[..., 2:], np.maximum(known[..., 1:-1], known[..., :-2]))
 
 
+# One voter's mixtures of a class, and for each row the mixture that did not see it.
+_Fitted = tuple[Mixtures, NDArray[np.intp]]
+
+
 class _Class:
     """The rows of one class, and the frame that each belongs to."""
 
@@ -164,16 +170,18 @@ class _Class:
         self.levels = frames.levels[known][:, : form.levels]
         self.frame = np.unique(np.nonzero(known)[0], return_inverse=True)[1]
 
-    def fit(
-        self, settings: EnsembleSettings, rng: np.random.Generator
-    ) -> tuple[Mixtures, NDArray[np.intp]]:
-        """One voter's mixtures, and for each row the mixture that did not see it."""
-        frames = self.frame[-1] + 1
-        folds = min(settings.mixtures_per_class, frames)
-        fold = (rng.permutation(frames) % folds)[self.frame]
-        used = fold != np.arange(settings.mixtures_per_class)[:, None] % folds
-        start = self.sample.start(used, settings.components, settings.ridge, rng)
-        return self.sample.fit(start, used, settings.ridge, settings.max_iterations), fold
+    def fit(self, settings: EnsembleSettings, rng: np.random.Generator) -> Iterator[_Fitted]:
+        """For each voter in turn. Voters with few mixtures are fitted several at a time."""
+        each, ridge, frames = settings.mixtures_per_class, settings.ridge, self.frame[-1] + 1
+        count, together = min(each, frames), BATCH_MIXTURES // each
+        for first in range(0, settings.voters, together):
+            voters = min(together, settings.voters - first)
+            folds = [(rng.permutation(frames) % count)[self.frame] for _ in range(voters)]
+            used = np.vstack([fold != np.arange(each)[:, None] % count for fold in folds])
+            start = self.sample.start(used, settings.components, ridge, rng)
+            batch = self.sample.fit(start, used, ridge, settings.max_iterations)
+            for index, fold in enumerate(folds):
+                yield batch[index * each : (index + 1) * each], fold
 
 
 def fit_ensemble(
@@ -185,7 +193,8 @@ def fit_ensemble(
             f"inter-apnea, with its {form:d} features; give longer records with more events"
         )
     classes = [_Class(frames[frames.pre == pre], form) for pre in (False, True)]
-    voters = [_fit_voter(classes, settings, rng) for _ in range(settings.voters)]
+    fits = zip(*(each.fit(settings, rng) for each in classes), strict=True)
+    voters = [_fit_voter(classes, fitted, settings) for fitted in fits]
     # Read back through the checks that a stored ensemble gets, so a degenerate fit goes no further.
     return Ensemble.from_arrays(
         {name: np.array([voter[name] for voter in voters], np.float32) for name in voters[0]}
@@ -193,9 +202,9 @@ def fit_ensemble(
 
 
 def _fit_voter(
-    classes: list[_Class], settings: EnsembleSettings, rng: np.random.Generator
+    classes: list[_Class], fitted: Sequence[_Fitted], settings: EnsembleSettings
 ) -> dict[str, Floats]:
-    mixtures, folds = zip(*(each.fit(settings, rng) for each in classes), strict=True)
+    mixtures, folds = zip(*fitted, strict=True)
     inter, pre = (
         np.column_stack([fold.choose(each.sample.log_likelihood(one)) for one in mixtures])
         for each, fold in zip(classes, folds, strict=True)

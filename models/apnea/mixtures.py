@@ -31,6 +31,9 @@ class Mixtures:
     means: Floats
     whiteners: Floats  # W such that W (x - mean) has unit covariance; lower triangular
 
+    def __getitem__(self, chosen: slice | NDArray[np.intp]) -> "Mixtures":
+        return Mixtures(self.weights[chosen], self.means[chosen], self.whiteners[chosen])
+
     @property
     def log_scales(self) -> Floats:
         """The log of each component's weighted density at its mean."""
@@ -86,7 +89,7 @@ class Sample:
         active = np.arange(len(used))
         for _ in range(iterations):
             seen = used[active]
-            current = Mixtures(weights[active], means[active], whiteners[active])
+            current = Mixtures(weights, means, whiteners)[active]
             log_likelihood, responsibilities = self._expect(current)
             responsibilities *= seen[:, None]
             better = self._maximise(responsibilities, ridge)
