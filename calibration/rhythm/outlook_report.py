@@ -46,7 +46,7 @@ def evaluate_outlook(infants: Sequence[Infant]) -> Section:
             section.text(f"{horizon_h} h ahead was not scored: {shortfall}.")
             continue
         paper_auc, paper_accuracy = thesis_protocol(rows)
-        fair, persistence_auc = fair_protocol(rows), auc(rows.slow_s, rows.high)
+        fair, persistence_auc = fair_protocol(rows, horizon_h), auc(rows.slow_s, rows.high)
         section.metrics[f"{horizon_h}h"] = {
             "hours": len(rows.high),
             "high_risk_hours": int(rows.high.sum()),
@@ -75,7 +75,8 @@ def evaluate_outlook(infants: Sequence[Infant]) -> Section:
         section.text(
             "The thesis holds out 40% of the hours at random, so each infant is also trained on; "
             "it reports AUCs of 0.67, 0.65 and 0.80. Shifting an infant's scores in time keeps "
-            "what tells infants apart and loses what tells hours apart."
+            "what tells infants apart and loses what tells hours apart. The outlook has skill "
+            "only if the interval of its held-out AUC lies above 0.5."
         )
         section.table(HEADER, table)
     return section

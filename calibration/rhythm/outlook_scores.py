@@ -56,16 +56,24 @@ def held_out_scores(rows: OutlookRows) -> Floats:
     return scores
 
 
-def fair_protocol(rows: OutlookRows) -> HeldOut:
-    scores = held_out_scores(rows)
+def shifted_aucs(rows: OutlookRows, scores: Floats, horizon_h: int) -> Floats:
+    """With each infant's scores moved round its record, SHIFTS times over.
+
+    No row gets a score from inside its own horizon: that score has seen the row's bradycardias.
+    """
     rng = np.random.default_rng(0)
     by_infant = np.split(scores, np.flatnonzero(np.diff(rows.infant)) + 1)
-    shifted = np.array(
-        [
-            auc(np.hstack([np.roll(own, rng.integers(len(own))) for own in by_infant]), rows.high)
-            for _ in range(SHIFTS)
-        ]
+    shifts = rng.integers(
+        [max(len(own) - horizon_h, 1) for own in by_infant], size=(SHIFTS, len(by_infant))
     )
+    return np.array(
+        [auc(np.hstack(list(map(np.roll, by_infant, row))), rows.high) for row in shifts]
+    )
+
+
+def fair_protocol(rows: OutlookRows, horizon_h: int) -> HeldOut:
+    scores = held_out_scores(rows)
+    shifted = shifted_aucs(rows, scores, horizon_h)
     area = auc_interval(scores, rows.high, rows.infant)
     return HeldOut(
         auc=area,

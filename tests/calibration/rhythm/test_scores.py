@@ -6,7 +6,7 @@ import pytest
 
 from calibration.rhythm import evaluate_outlook, evaluate_outlook_table, fit_outlook
 from calibration.rhythm.gee_protocol import score_votes
-from calibration.rhythm.outlook_scores import fair_protocol, thesis_protocol
+from calibration.rhythm.outlook_scores import fair_protocol, shifted_aucs, thesis_protocol
 from calibration.rhythm.precursors import SAMPLE_HZ, low_frequency_power, sample_entropy
 from calibration.rhythm.training import choose_limit, outlook_rows
 from hal.errors import HalError
@@ -74,7 +74,7 @@ def test_sharing_infants_flatters_indices_that_only_name_them():
         for n in range(4)
     ]
     rows = outlook_rows(tables, 3, 3)
-    assert thesis_protocol(rows)[0] > fair_protocol(rows).auc.value + 0.3
+    assert thesis_protocol(rows)[0] > fair_protocol(rows, 3).auc.value + 0.3
 
 
 def test_the_outlook_is_fitted_and_scored_for_the_horizons_that_have_data(mocker):
@@ -113,3 +113,11 @@ def test_a_bad_table_is_explained(text, complaint, tmp_path):
     (tmp_path / "table.csv").write_text(text)
     with pytest.raises((ModelError, HalError), match=complaint):
         evaluate_outlook_table(tmp_path / "table.csv")
+
+
+def test_shifted_outlook_scores_have_not_seen_the_outcome():
+    slow_s = np.random.default_rng(0).exponential(3, (40, 24))
+    tables = [np.column_stack([np.full(24, 3600), own, np.ones((24, 6))]) for own in slow_s]
+    rows = outlook_rows(tables, 6, 3)
+    assert shifted_aucs(rows, rows.slow_s, 0).mean() > 0.53
+    assert shifted_aucs(rows, rows.slow_s, 6).mean() == pytest.approx(0.5, abs=0.02)
