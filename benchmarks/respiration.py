@@ -10,11 +10,6 @@ from benchmarks.ecg import MarkedEcg, block_of, pics_excerpts
 from benchmarks.support import DATA_DIR
 from hal.blocks import Block, Channel, Samples, Wave
 
-FADE_S = 0.3
-# A beat is kept as it is from this long before its R peak to this long after; the rest stretches.
-BEAT_SPAN_S = (0.12, 0.22)
-SLOWING_S = 4.0
-
 
 @dataclass(frozen=True)
 class MarkedResp:
@@ -83,37 +78,26 @@ def with_pause(record: MarkedResp, at_s: float, length_s: float) -> tuple[Marked
     return spliced, float(breaths_s[last]), float(breaths_s[last + 1])
 
 
-def with_slow_heart(record: MarkedResp, start_s: float, stop_s: float, bpm: float) -> MarkedResp:
-    """Stretch the ECG between its beats, so that the heart slows to `bpm` and recovers."""
-    assert record.ecg
-    ecg, beats_s = record.ecg, [record.ecg.beats_s[0]]
-    for interval_s in np.diff(ecg.beats_s):
-        share = np.clip(min(beats_s[-1] - start_s, stop_s - beats_s[-1]) / SLOWING_S, 0, 1)
-        beats_s.append(beats_s[-1] + interval_s + share * max(60 / bpm - interval_s, 0))
-    span_s = np.array([-BEAT_SPAN_S[0], BEAT_SPAN_S[1]])
-    new_s, old_s = (np.add.outer(each, span_s).ravel() for each in (beats_s, ecg.beats_s))
-    times_s = np.arange(len(ecg.samples)) / ecg.rate_hz
-    samples = np.interp(np.interp(times_s, new_s, old_s), times_s, ecg.samples)
-    return replace(record, ecg=replace(ecg, samples=samples, beats_s=np.array(beats_s)))
+def looped(record: MarkedResp, duration_s: float) -> MarkedResp:
+    """The wave played again and again, from its first trough to its last, without the ECG."""
+    first, *_, last = record.troughs()
+    lap = record.samples[first:last] - np.linspace(*record.samples[[first, last]], last - first)
+    lap_s = len(lap) / record.rate_hz
+    starts_s = np.arange(0, duration_s, lap_s) - first / record.rate_hz
+    breaths_s = np.add.outer(starts_s, record.breaths_s[1:-1]).ravel()
+    samples = np.resize(lap, round(duration_s * record.rate_hz))
+    breaths_s = breaths_s[breaths_s < duration_s - 1]
+    return replace(record, samples=samples, breaths_s=breaths_s, ecg=None)
 
 
-def with_ripple(
-    record: MarkedResp, share: float, shape: str, during_s: tuple[float, float] | None = None
-) -> MarkedResp:
-    """Add the heartbeat, `share` of a breath from trough to peak.
+def ripple(times_s: Samples, beats_s: Samples, shape: str) -> Samples:
+    """The heartbeat as impedance shows it, 1 from trough to peak.
 
     A "sine" or a "bump" follows each beat. A "free" sine has the heart's mean rate and no more.
     """
-    assert record.ecg
-    times_s, beats_s = record.times_s, record.ecg.beats_s
-    beat = np.interp(times_s, beats_s, np.arange(len(beats_s)))
-    start_s, stop_s = during_s or (-np.inf, np.inf)
     if shape == "free":
-        inside_s = beats_s[(beats_s > start_s) & (beats_s < stop_s)]
-        beat = times_s / np.median(np.diff(inside_s))
+        return np.sin(2 * np.pi * times_s / np.median(np.diff(beats_s))) / 2
+    phase = np.interp(times_s, beats_s, np.arange(len(beats_s))) % 1
     if shape == "bump":
-        ripple = np.exp(-0.5 * ((beat % 1 - 0.4) / 0.13) ** 2) - 0.3
-    else:
-        ripple = np.sin(2 * np.pi * beat) / 2
-    fade = np.clip(np.minimum(times_s - start_s, stop_s - times_s) / FADE_S, 0, 1)
-    return replace(record, samples=record.samples + share * record.height() * fade * ripple)
+        return np.exp(-0.5 * ((phase - 0.4) / 0.13) ** 2) - 0.3
+    return np.sin(2 * np.pi * phase) / 2

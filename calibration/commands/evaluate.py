@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from calibration import rhythm
+from calibration import breathing, rhythm
 from calibration.apnea import evaluation as apnea
 from calibration.apnea.paper import PaperOptions
 from calibration.cohort import Infant
@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _scorers(cohort: Cohort, args: argparse.Namespace) -> dict[str, Callable[[], Section]]:
-    infants = cohort.infants
+    infants, settings = cohort.infants, cohort.config.breathing
     paper = PaperOptions(args.repeats, args.permutations)
     options = apnea.EvaluationOptions(cohort.training, cohort.config.learning, paper)
     scorers: dict[str, Callable[[], Section]] = {
@@ -82,8 +82,21 @@ def _scorers(cohort: Cohort, args: argparse.Namespace) -> dict[str, Callable[[],
         "bradycardia": partial(rhythm.evaluate_bradycardia, infants),
         "outlook": partial(rhythm.evaluate_outlook, infants),
         "fusion": partial(evaluate_fusion, infants, cohort.training),
+        "artifact": lambda: breathing.evaluate_artifact(
+            [(source.open(), source.truth()) for source in cohort.sources], settings.artifact_cutoff
+        ),
     }
-    return {name: score for name, score in scorers.items() if name in args.only}
+    chosen = {name: score for name, score in scorers.items() if name in args.only}
+    if args.compare:
+        if args.compare.resolve() == args.folder.resolve():
+            raise UsageError(f"--compare names {args.folder} again; give it the other group")
+        chosen["variability"] = partial(
+            breathing.compare_variability,
+            (str(args.folder), infants),
+            (str(args.compare), load_cohort(args, args.compare).infants),
+            settings.trend_apnea_s,
+        )
+    return chosen
 
 
 def _describe(infants: list[Infant]) -> Section:
