@@ -69,6 +69,13 @@ def other_lead(ecg: MarkedEcg) -> MarkedEcg:
     return replace(ecg, samples=0.5 - np.convolve(ecg.samples, window / window.sum(), "same") / 3)
 
 
+def switched_lead(ecg: MarkedEcg) -> MarkedEcg:
+    """With the brief gap that the intake leaves when a wave's label changes."""
+    ecg = from_halfway(other_lead)(ecg)
+    ecg.samples[len(ecg.samples) // 2 :][: round(0.04 * ecg.rate_hz)] = np.nan
+    return ecg
+
+
 DISTURBANCES: dict[str, Disturbance] = {
     "White noise, SD 10% of the QRS": noise(0.1),
     "Wander at 0.5 Hz, 3 times the QRS": sine(0.5, 3),
@@ -81,7 +88,8 @@ DISTURBANCES: dict[str, Disturbance] = {
     "Early P waves half the QRS": wave(-0.14, 0.016, 0.5),
     "Pace spikes before each QRS, 5 times its size": spikes(lambda ecg: ecg.beats_s - 0.04, 5),
     "Pace spikes that capture nothing": spikes(lambda ecg: np.arange(1, ecg.beats_s[-1], 0.73), 5),
-    "Another lead from halfway": from_halfway(other_lead),
+    "Another lead from halfway, chosen on the monitor": switched_lead,
+    "The same with no break in the wave": from_halfway(other_lead),
     "Four times the size from halfway": from_halfway(scaled(4)),
     "A quarter of the size from halfway": from_halfway(scaled(0.25)),
     "Upside down": scaled(-1),

@@ -1,4 +1,4 @@
-"""Real ECG records with their beat marks, and the heart stage run on a bare ECG."""
+"""Real ECG records with their beat marks, and the way from blocks to signals and events."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from edge.records import Event
 from edge.signals.frontend import FrontEnd
 from edge.signals.types import Signals
 from hal.blocks import Block, Channel, Samples, Wave
+from models.artifact import ArtifactModel
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 
@@ -51,8 +52,8 @@ def _read(path: str, extension: str, lead: int = 0, speed: int = 1) -> MarkedEcg
     return MarkedEcg(record.record_name, rate_hz, record.p_signal[:, 0], beats / rate_hz)
 
 
-def signals_of(blocks: Iterable[Block]) -> Signals:
-    front_end = FrontEnd(None)
+def signals_of(blocks: Iterable[Block], artifact_model: ArtifactModel | None = None) -> Signals:
+    front_end = FrontEnd(artifact_model)
     return Signals.join([signals for block in blocks if (signals := front_end.push(block))])
 
 

@@ -18,6 +18,7 @@ from edge.signals.movement import HeartPeriod, SlowSwings
 from edge.signals.types import MOVEMENT_HZ, Signals
 from hal.blocks import Block, Channel, Samples, Wave
 from hal.virtual.infant import Span, Truth, VirtualInfant
+from models.bundle.bundle import load_factory
 
 MCCRIBS_HZ = 50
 STILL_LABELS = ("synchronous", "asynchronous", "pause")
@@ -99,7 +100,7 @@ def agreement(signals: Signals, truth: Truth, during: str | None = None) -> list
 
 
 def virtual_rows(infants: int, hours: float) -> list[list[str]]:
-    counts = defaultdict(list)
+    counts, artifact_model = defaultdict(list), load_factory().artifact
     for seed in range(infants):
         infant = VirtualInfant(7000 + seed, hours * 3600)
         blocks = list(infant.blocks(300_000))
@@ -107,7 +108,11 @@ def virtual_rows(infants: int, hours: float) -> list[list[str]]:
             replace(b, waves={c: wave for c, wave in b.waves.items() if c != Channel.PPG})
             for b in blocks
         ]
-        for name, signals in (("PPG", signals_of(blocks)), ("no PPG", signals_of(bare))):
+        for name, signals in (
+            ("PPG", signals_of(blocks, artifact_model)),
+            ("ECG alone", signals_of(bare)),
+            ("ECG and respiration", signals_of(bare, artifact_model)),
+        ):
             counts[name].append(agreement(signals, infant.truth))
             counts[f"{name}, in bradycardia"].append(
                 agreement(signals, infant.truth, "bradycardia")

@@ -13,6 +13,7 @@ exact.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import firls
 
 from edge.signals.filters import Lookback, window_max
@@ -116,7 +117,7 @@ def _binned_energy(smooth: Samples) -> Samples:
     return energy / 32
 
 
-def _confirming_bins(envelope: Samples) -> np.ndarray:
+def _confirming_bins(envelope: Samples) -> NDArray[np.intp]:
     """Which of the new bins end the wait of a peak BINS_AFTER earlier."""
     known = np.fmax(envelope[-BACKGROUND_BINS[0] - BINS_BEFORE :], 0)
     middle = known[BINS_BEFORE:-BINS_AFTER]

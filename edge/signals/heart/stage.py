@@ -30,6 +30,7 @@ class HeartStage:
         self._tracker = BeatTracker()
         self._pulses = PulseFinder()
         self._intervals = IntervalCheck()
+        self._gap = RunLength()
         self._noisy = Latest(0.0)
         self._beat_s = Latest(0.0)
         self._hint_s = Latest(0.0)
@@ -44,7 +45,10 @@ class HeartStage:
     def push(self, waves: Waves) -> Heart:
         ticks = waves.first_tick + np.arange(waves.ticks)
         ends_s = (ticks + 1) / TICK_HZ
-        verdicts = self._tracker.push(self._peaks.push(waves.ecg.samples).tolist())
+        breaks_s = ends_s[self._gap.push(waves.ecg.quality == Quality.GAP) == 1] - 1 / TICK_HZ
+        verdicts = self._tracker.push(
+            self._peaks.push(waves.ecg.samples).tolist(), breaks_s.tolist()
+        )
         pulses = self._pulses.push(waves.ppg.samples)
 
         quality = waves.ecg.quality.copy()

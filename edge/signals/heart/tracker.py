@@ -21,6 +21,8 @@ Peak = list[float]
 LONGEST_INTERVAL_S = 2.2  # a little under 30 a minute
 REFRACTORY_S = 0.16
 T_WAVE_S = 0.45
+BREAK_S = 0.4  # a gap hides the beats this close before it
+BREAKS_KEPT = 16
 EARLY = 0.7  # share of the usual interval
 # Heights, as shares of the usual QRS.
 FULL_HEIGHT = 0.4
@@ -69,20 +71,28 @@ class BeatTracker:
         # The highest blunt wave after each of the latest narrow beats, the newest last.
         self._t_heights = deque([math.inf] * 3, maxlen=3)
         self._narrow_s = -math.inf
+        self._breaks_s: list[float] = []  # those that no peak has followed yet
         self._hidden = True
         self._unexplained: deque[Peak] = deque(maxlen=16)  # distinct peaks since the last beat
         self._doubt = 0.0
         self._noisy = False
 
-    def push(self, peaks: list[Peak]) -> Verdicts:
+    def push(self, peaks: list[Peak], breaks_s: list[float]) -> Verdicts:
+        """`breaks_s` are the times at which gaps began, as one does when the lead is changed."""
         verdicts = Verdicts()
+        self._breaks_s += breaks_s
         for peak in peaks:
+            while self._breaks_s and self._breaks_s[0] < peak[T_S]:
+                # The old lead's P waves say nothing of a new one. In an asystole they must stand.
+                if self._breaks_s.pop(0) - self._last_s < self._interval_s + BREAK_S:
+                    self._p_heights.clear()
             if self._is_beat(peak):
                 suspect = self._accept(peak, peak[TICK], verdicts)
             else:
                 suspect = self._reject(peak, verdicts)
             if suspect or self._doubt:
                 self._weigh(suspect, peak[TICK], verdicts)
+        del self._breaks_s[BREAKS_KEPT:]
         return verdicts
 
     def _is_beat(self, peak: Peak) -> bool:

@@ -82,6 +82,20 @@ def test_an_asystole_is_raised_when_a_pulse_that_outlived_the_ecg_stops():
     assert found[1].t_s < 44.5
 
 
+def test_a_gap_during_an_asystole_does_not_turn_p_waves_into_beats():
+    ecg = STOPPED["P waves"]()
+    ecg.samples[[22 * 500, 30 * 500]] = np.nan
+    assert run(ecg).heart_silent_s[-1] > 29
+
+
+def test_a_new_lead_is_learned_even_if_its_qrs_is_like_the_old_p_wave():
+    old, new = made_ecg(BEATS_S, p_mv=0.2), made_ecg(BEATS_S, qrs_s=0.1, noise_mv=0.002)
+    ecg = replace(old, samples=np.append(old.samples[:15_000], 0.2 * new.samples[15_000:]))
+    assert kinds(run(ecg)) == [Kind.ASYSTOLE]
+    ecg.samples[15_000:15_020] = np.nan  # as the intake marks a change of label
+    assert kinds(run(ecg)) == []
+
+
 def test_a_silent_ecg_beside_a_steady_pulse_is_a_technical_condition():
     assert kinds(run(STOPPED["flat"](), made_ppg(BEATS_S, 60))) == [Kind.TECHNICAL]
 
