@@ -70,6 +70,8 @@ def run(args: argparse.Namespace) -> int:
     replace_file(args.out / "metrics.json", json.dumps(metrics, indent=1).encode() + b"\n")
     replace_file(args.out / "report.html", page.encode())
     print(*_headlines(metrics), *notices, f"Report: {args.out / 'report.html'}", sep="\n")
+    if "apnea" in reasons:  # programs rely on apnea.auc after a success
+        raise UsageError(f"the apnea forecast was not scored: {reasons['apnea']}")
     return 0
 
 

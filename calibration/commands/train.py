@@ -21,6 +21,7 @@ from calibration.fusion import fit_fusion
 from edge.disk import make_folder, replace_file
 from edge.errors import UsageError
 from models.bundle import Bundle, Manifest, Training, load_factory
+from models.bundle.manifest import MAX_SERIAL
 from models.errors import ModelError
 from models.fusion import FusionModel
 
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="BUNDLE", help="the file to write")
     add(
         "--serial",
-        type=whole_number(1, 2**53),
+        type=whole_number(1, MAX_SERIAL),
         metavar="N",
         help="a box refuses a lower serial than it has had (default: the Unix time)",
     )
