@@ -79,9 +79,11 @@ class VariabilityReporter:
 def screened_breaths(signals: Signals, apnea_s: float) -> Table:
     """A copy of the breaths, with no interval for those that are left out."""
     breaths = signals.breaths.copy()
-    in_care = signals.care[breaths["tick"] - signals.first_tick]
+    in_care = signals.care[breaths["tick"].astype(np.int64) - signals.first_tick]
     # The breathing stage withholds the phases of a breath in artifact.
-    in_artifact = np.isnan(breaths["inspiration_s"]) & (breaths["interval_s"] < apnea_s)
+    in_artifact = np.isnan(breaths["inspiration_s"]) & (
+        breaths["interval_s"].astype(float) < apnea_s
+    )
     breaths["interval_s"][in_care | in_artifact] = np.nan
     return breaths
 
@@ -110,7 +112,7 @@ def describe(breaths: Table, apnea_s: float = BreathSettings.trend_apnea_s) -> d
 def _band_shares_pct(breaths: Table) -> Samples:
     energy = np.zeros(len(BAND_EDGES_HZ))  # the last holds whatever lies above the bands
     for start, stop in runs(np.isfinite(breaths["interval_s"])):
-        t_s, cycles_s = breaths["t_s"][start:stop], breaths["interval_s"][start:stop]
+        t_s, cycles_s = (breaths[name][start:stop].astype(float) for name in ("t_s", "interval_s"))
         if t_s[-1] - t_s[0] < SHORTEST_RUN_S:
             continue
         series = np.interp(np.arange(t_s[0], t_s[-1], 1 / SERIES_HZ), t_s, cycles_s)

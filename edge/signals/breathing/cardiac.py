@@ -61,8 +61,9 @@ class CardiacFilter:
         received = self._received + PER_TICK * np.arange(1, len(heart.quality) + 1)
         self._received += len(samples)
 
-        beat_ticks = heart.beats["tick"] - first_tick
-        beats = np.minimum((heart.beats["t_s"] + WAVE_DELAY_S) * RESP_HZ, received[beat_ticks] - 1)
+        beat_ticks = heart.beats["tick"].astype(np.int64) - first_tick
+        beats_s: Samples = heart.beats["t_s"].astype(float)
+        beats = np.minimum((beats_s + WAVE_DELAY_S) * RESP_HZ, received[beat_ticks] - 1)
         has_ecg = heart.quality == Quality.GOOD
         totals = np.maximum(received - has_ecg * round(WAIT_S * RESP_HZ), self._released)
         np.maximum.at(totals, beat_ticks, np.ceil(beats).astype(np.int64))
