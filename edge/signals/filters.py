@@ -1,5 +1,7 @@
 """Small streaming tools that the signal stages share."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import sosfilt, sosfilt_zi
@@ -87,7 +89,7 @@ class Latest:
     def __init__(self, initial: float) -> None:
         self._value = initial
 
-    def push(self, stamps: Samples, values: Samples, ticks: NDArray[np.int64]) -> Samples:
+    def push(self, stamps: NDArray[Any], values: NDArray[Any], ticks: NDArray[np.int64]) -> Samples:
         joined = np.concatenate([[self._value], values])
         self._value = joined[-1]
         return joined[stamps.searchsorted(ticks, side="right")]

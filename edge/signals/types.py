@@ -23,7 +23,7 @@ MOVEMENT_HZ = 25
 # Resampling needs the next input sample, so the resampled waves run this far behind the clock.
 WAVE_DELAY_S = 0.04
 
-Table = NDArray[np.void]
+Table = NDArray[Any]  # of BEAT or BREATH; numpy 1.26 cannot type the fields of a record
 Qualities = NDArray[np.uint8]
 
 BEAT = np.dtype(

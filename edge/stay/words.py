@@ -28,6 +28,9 @@ def clock_text(seconds: float) -> str:
 
 def event_line(event: Event) -> str:
     details = dict(event.details)
+    if "text" in details:
+        return f"{event.kind}: {details['text']}"
+    details.pop("sha256", None)
     subject = " ".join(str(details.pop(key)) for key in ("condition", "target") if key in details)
     rest = ", ".join(f"{key} {value}" for key, value in details.items())
     verb = "" if event.kind in INSTANTS else f"{event.state}s"
