@@ -1,0 +1,119 @@
+#!/bin/bash
+# The trial that run.sh starts inside the guest. It changes the system: never run it elsewhere.
+set -u
+
+here=$(dirname "$0")
+config=/etc/cotside/cotside.toml
+state=/var/lib/cotside
+failures=0
+[[ $(cat /proc/cmdline) == *systemd.unit=trial.service* ]] || exit 2
+
+check() {
+    if "${@:2}"; then
+        echo "ok      $1 (at $SECONDS s)"
+    else
+        echo "FAILED  $1"
+        journalctl --no-pager --lines 25 --unit 'cotside*'
+        failures=$((failures + 1))
+        return 1
+    fi
+}
+
+eventually() {
+    for _ in $(seq 90); do
+        "$@" && return
+        sleep 2
+    done
+    return 1
+}
+
+property() { systemctl show --value --property "$1" "${2:-cotside}"; }
+hooks() { grep -c outputs-off $state/outputs.jsonl; }
+logged() { journalctl --quiet --unit "$1" --grep "$2" >/dev/null; }
+has_beats() { [ "$(cat $state/stays/*/beats.csv 2>/dev/null | wc -l)" -gt 10 ]; }
+as_service() { runuser -u cotside -- /opt/cotside/bin/cotside "$@" --config $config; }
+streams() { as_service status --json | grep -q '"state": "streaming"'; }
+runs_the_new_bundle() { grep -q "$(sha256sum </srv/release/next.bundle | cut -c-64)" $state/stays/*/events.jsonl; }
+drop_in() {
+    printf '%s\n' "[Service]" "$@" | install -D -m 0644 /dev/stdin /etc/systemd/system/cotside.service.d/trial.conf
+    systemctl daemon-reload
+}
+is_replaced() { [ "$(property MainPID)" != "$1" ] && systemctl is-active --quiet cotside; }
+
+restarts_after() {
+    local process hooks_before
+    process=$(property MainPID) hooks_before=$(hooks)
+    [ "$process" -gt 1 ] && kill "-$1" "$process" && eventually is_replaced "$process" &&
+        [ "$(hooks)" -gt "$hooks_before" ]
+}
+
+stops_cleanly() {
+    systemctl stop cotside && [ "$(property Result)" = success ] &&
+        tail -n 2 $state/outputs.jsonl | tr -d '\n' | grep -q 'closed.*outputs-off'
+}
+
+is_confined() {
+    local process
+    process=$(property MainPID)
+    [ "$(ps -o user= -p "$process")" = cotside ] &&
+        grep -q '^CapEff:.0*$' "/proc/$process/status" &&
+        grep -q '^Seccomp:.2' "/proc/$process/status" &&
+        grep -q ' / / ro,' "/proc/$process/mountinfo" &&
+        [ "$(cat /sys/fs/cgroup/system.slice/cotside.service/memory.max)" = $((768 << 20)) ]
+}
+
+check "the installer runs" "$here/../install.sh" --wheels /wheels || exit
+sed -i 's|^#trusted_keys.*|trusted_keys = ["/srv/release/key.pub"]|' $config
+check "and runs again" "$here/../install.sh" --wheels /wheels
+check "keeping the configuration" grep -q "^trusted_keys" $config
+check "the units verify" systemd-analyze verify --recursive-errors=no /etc/systemd/system/cotside*
+check "the service is ready" systemctl is-active --quiet cotside
+check "unprivileged, read-only and limited in memory" is_confined
+check "udev names the adapter" test -c /dev/cotside-monitor
+check "beats from the monitor reach the stay" eventually has_beats
+check "status reaches the service" streams
+check "with no restart so far" test "$(property NRestarts)" = 0
+
+check "a frozen service gets the stop hook and a restart" restarts_after STOP
+check "by the watchdog" logged cotside "Watchdog timeout"
+check "so does a killed one" restarts_after KILL
+check "all in one stay" test "$(find $state/stays -mindepth 1 -maxdepth 1 -type d | wc -l)" = 1
+
+echo junk | tee $state/inbox/junk.bundle >$state/inbox/junk.bundle.minisig
+check "the inbox is emptied of a bad bundle" eventually test ! -e $state/inbox/junk.bundle.minisig
+cp /srv/release/next.bundle* $state/inbox
+check "a signed one reaches the running service" eventually runs_the_new_bundle
+check "an orderly stop closes the outputs, then runs the hook" stops_cleanly
+check "the self-test passes" as_service selftest
+
+# From here on the driver is the real one, over stand-in pins and ALSA's loopback card.
+modprobe snd-aloop
+udevadm settle
+export PYTHONPATH=/srv/pins
+check "the drive ends within 3 s" /opt/cotside/bin/python "$here/listen.py" drive
+cat >$config <<TOML
+mode = "advise"
+state_dir = "$state"
+monitor.serial = "/dev/unplugged"
+outputs = {driver = "gpio", tone_device = "plughw:Loopback,0"}
+TOML
+drop_in Environment=PYTHONPATH=/srv/pins TimeoutStartSec=400 \
+    "ExecStartPre=-/opt/cotside/bin/python $here/sandbox.py"
+systemctl start cotside
+check "the sandbox allows a refit and UDP" logged cotside "sandbox allows"
+check "the confined service sounds a lost link" /opt/cotside/bin/python "$here/listen.py" tone
+
+echo "mode = " >>$config
+systemctl stop cotside
+check "the stop hook survives a broken configuration" logged cotside "Outputs are off .pins"
+
+# A failing SD card turns read-only under the running system.
+sed -i '$d' $config
+drop_in Environment=PYTHONPATH=/srv/pins
+sync
+echo u >/proc/sysrq-trigger
+check "the disk has turned read-only" eventually test ! -w $state
+check "the service starts on it" systemctl start cotside
+check "and still sounds a lost link" /opt/cotside/bin/python "$here/listen.py" tone
+
+[ $failures -ne 0 ] || echo "every check passed"
