@@ -1,14 +1,19 @@
 # Each target makes the environment that it needs. `make help` lists them.
 PYTHON ?= python3
+# The tests over the serial link mostly wait, so there are more workers than cores.
+PYTEST_FLAGS ?= -q -n 3 --dist loadfile
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
-BENCH := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
+# Runs each named module of benchmarks/ in turn.
+benchmarks = @for name in $(1); do echo "== $$name"; \
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
 
 .DEFAULT_GOAL := help
-.PHONY: help install demo test lint peers factory
+.PHONY: help install demo test lint factory peers bench bench-detectors bench-forecasts bench-speed
+.PHONY: soak kills fuzz link-week test-arm test-numpy2 test-installs systemd-check systemd-test
 
 help:
-	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "%-14s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "%-16s %s\n", $$1, $$2}'
 
 install: .venv/.installed  ## install Cotside into .venv
 
@@ -16,7 +21,7 @@ demo: .venv/.installed  ## watch a simulated infant go through the real service
 	$(BIN)/cotside demo
 
 test: lint  ## run the checks and the tests
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest $(PYTEST_FLAGS)
 
 lint: .venv/.test-tools  ## ruff, mypy and the import directions
 	$(BIN)/ruff check .
@@ -25,10 +30,53 @@ lint: .venv/.test-tools  ## ruff, mypy and the import directions
 	$(BIN)/lint-imports
 
 factory: .venv/.installed  ## make the factory bundle again
-	$(BIN)/cotside-lab simulate --out out/factory --infants 10 --hours 24 --seed 2026
+	$(BIN)/cotside-lab simulate --out out/factory --infants 12 --hours 24 --seed 2026
 	$(BIN)/cotside-lab train out/factory --out models/bundle/factory.bundle --serial 1 --seed 2026
 
 peers: .venv-peers/.installed  ## install the benchmarks' peers into .venv-peers
+
+bench: bench-speed bench-detectors bench-forecasts  ## rerun the figures, each beside its peer
+
+bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures and the point process
+	$(BIN)/cotside timing --seconds 300
+	$(call benchmarks,replay latency mixtures point_process recordings updates link)
+
+bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
+	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant)
+
+bench-forecasts: .venv/.test-tools  ## every forecast, and the self-audit
+	$(call benchmarks,apnea_forecast rhythm_forecast fusion early_detection fitzhugh_nagumo audit report)
+
+soak: .venv/.installed  ## 72 hurried hours with faults, refits and updates
+	$(call benchmarks,soak)
+
+kills: .venv/.test-tools  ## kill the service 200 times
+	$(call benchmarks,kills)
+
+fuzz: .venv/.test-tools  ## a million damaged inputs to the monitor link
+	$(call benchmarks,fuzz_link)
+
+link-week: .venv/.test-tools  ## seven days of the link on a simulated clock
+	$(call benchmarks,link_week)
+
+test-arm: .venv/.installed  ## the same events on aarch64 wheels, under QEMU
+	benchmarks/platforms/arm.sh
+
+test-numpy2:  ## the tests with numpy 2 and ai-edge-litert
+	$(PYTHON) -m venv .venv-numpy2
+	.venv-numpy2/bin/python $(PIP) --editable '.[test]'
+	.venv-numpy2/bin/python -m pip uninstall --quiet --yes tflite-runtime
+	.venv-numpy2/bin/python $(PIP) --no-warn-conflicts 'numpy>=2' ai-edge-litert
+	.venv-numpy2/bin/python -m pytest $(PYTEST_FLAGS)
+
+test-installs:  ## the demo, installed from a wheel and from a git URL
+	PYTHON=$(PYTHON) benchmarks/platforms/installs.sh
+
+systemd-check: .venv/.installed  ## verify the units and rate their hardening
+	systemd/check.sh
+
+systemd-test: .venv/.installed  ## the installer and the units in a QEMU guest (needs root)
+	systemd/guest/run.sh
 
 .venv/.installed: setup.cfg
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -23,6 +23,7 @@ COMMANDS = {
     "outputs-off": "turn every output off",
     "update": "install, list or roll back model bundles",
     "tones": "write the alarm tones as WAV files",
+    "timing": "measure whether this machine keeps up",
 }
 INTERRUPTED = 130
 

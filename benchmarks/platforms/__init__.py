@@ -1,0 +1,1 @@
+"""The same results on other processors and libraries."""
