@@ -33,6 +33,8 @@ MIN_LEAD_S = 30
 SETTLE_S = 90
 RECOVERY_S = 450
 EVENTS_FOR_REJECTION = 15
+# The mattress hides the outcome of a warning. Misses alone must not condemn untested warnings.
+CHANCE_CATCHES_FOR_REJECTION = 2
 
 
 class Verdict(StrEnum):
@@ -73,7 +75,8 @@ class Tally:
             return Verdict.BETTER
         by_chance = self.events * self.covered_share
         spread = math.sqrt(by_chance * (1 - self.covered_share))
-        if self.events >= EVENTS_FOR_REJECTION and self.caught <= by_chance + spread:
+        tested = self.events >= EVENTS_FOR_REJECTION and by_chance >= CHANCE_CATCHES_FOR_REJECTION
+        if tested and self.caught <= by_chance + spread:
             return Verdict.NO_BETTER
         return Verdict.UNPROVEN
 

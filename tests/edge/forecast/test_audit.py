@@ -56,8 +56,8 @@ def test_warnings_before_events_earn_trust():
 
 @pytest.mark.parametrize(
     "phase_s",
-    [range(EVERY_S), range(0), range(900, 1200), range(1980, 2100)],
-    ids=["always", "never", "at other times", "too late"],
+    [range(EVERY_S), range(900, 1200), {*range(900, 1200), *range(1980, 2100)}],
+    ids=["always", "at other times", "too late"],
 )
 def test_useless_warnings_are_no_better_than_chance(phase_s):
     assert audited(phase_s).verdict is Verdict.NO_BETTER
@@ -71,6 +71,11 @@ def test_a_warning_that_answers_an_event_not_yet_known_is_not_a_catch():
 def test_events_after_care_or_stimulation_count_neither_way(disturbance):
     tally = audited(range(1800, 1900), **{disturbance: range(1800, 1900)})
     assert (tally.events, tally.covered_steps, tally.verdict) == (0, 0, Verdict.UNPROVEN)
+
+
+def test_misses_alone_do_not_condemn_warnings_whose_outcomes_the_mattress_hid():
+    tally = audited(range(900, 1000), stimulated=range(900, 1000))
+    assert (tally.events > 20, tally.caught, tally.verdict) == (True, 0, Verdict.UNPROVEN)
 
 
 def test_chance_seldom_earns_trust_however_often_it_is_consulted():
