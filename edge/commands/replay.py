@@ -7,7 +7,7 @@ from edge.commands.inputs import add_input_options, blocks_with_progress, open_i
 from edge.config import load_config
 from edge.replay import BLOCK_MS, WOULD_HAVE_DONE, replay
 from edge.stay.words import summary_lines
-from models.bundle import Bundle, load_factory
+from models.bundle import Bundle
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,10 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config = load_config(args.config) if args.config else WOULD_HAVE_DONE
-    bundle = Bundle.load(args.bundle) if args.bundle else load_factory()
+    bundle = Bundle.load(args.bundle) if args.bundle else None
     recording = open_inputs(args.inputs, args)
     blocks = blocks_with_progress(recording, BLOCK_MS, "replay")
-    summary = replay(blocks, recording.channels, args.out, config, bundle)
+    summary = replay(recording, args.out, config, bundle, blocks=blocks)
     print("\n".join(summary_lines(summary)))
     print(f"Files: {args.out}")
     return 0
