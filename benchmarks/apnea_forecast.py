@@ -6,17 +6,19 @@ Each part takes a few minutes of one core once the cohorts are cached.
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.cohorts import cohort
+from benchmarks.cohorts import FIRST_SEED, cohort, observed
 from benchmarks.support import DATA_DIR, print_table
 from calibration.apnea import fair, tables
 from calibration.apnea.evaluation import VARIANTS, EvaluationOptions, held_out, within_infants
 from calibration.apnea.frames import frame_correlations, frames_of
 from calibration.apnea.paper import PaperOptions
-from calibration.apnea.training import TrainingOptions, fit
+from calibration.apnea.training import TrainingOptions, fit, fit_frames
+from calibration.cohort import Infant
 from calibration.intervals import auc
 from calibration.scoring import TABLE_HEADER
 from edge.config import Config
@@ -24,6 +26,7 @@ from edge.forecast.apnea.refitters import InlineRefitter
 from edge.forecast.apnea.settings import LearningSettings
 from edge.pipeline import Pipeline
 from hal.recordings import open_recording
+from hal.virtual.infant import Traits, VirtualInfant
 from hal.virtual.infant.source import DEFAULT_PRECURSOR
 from models.apnea.ensemble import EnsembleSettings, support
 from models.apnea.model import Donor
@@ -32,6 +35,7 @@ from models.arrays import Floats
 from models.bundle import load_factory
 
 PRECURSORS = (0.0, 0.35, DEFAULT_PRECURSOR)
+SHUFFLES = 3
 BOTH = ("fixed", "retrained")
 # Voters, mixtures for each class, components, most iterations.
 SIZES = (
@@ -66,20 +70,31 @@ def precursor() -> None:
     print_table(HEADER, rows)
 
 
+def unlike_infant() -> Infant:
+    """Two days of an infant whose traits lie outside those that a cohort can draw."""
+    traits = Traits(
+        heart_rate_bpm=185, breath_rate_per_min=80, movement_scale=2.5, episodes_per_h=4.0
+    )
+    return observed("unlike-48h", VirtualInfant(FIRST_SEED - 1, 48 * 3600, 1.0, traits))
+
+
 def unlike() -> None:
-    """Infants whose events are foretold, given donors whose events were not."""
-    model, infants = fit(cohort(0.0)), cohort(DEFAULT_PRECURSOR)
-    ways = {
-        "Donor's model": fair.FIXED,
-        "Retrained on misses and true negatives": LearningSettings(frames="unwarned"),
-        "Retrained on all frames": LearningSettings(frames="all"),
-    }
-    verdicts = {
-        name: fair.judge(infants, [fair.run(model, infant, learning) for infant in infants])
-        for name, learning in ways.items()
-    }
-    fixed = verdicts["Donor's model"]
-    rows = [[*row(name, v), v.gain_over(fixed).text("+.3f")] for name, v in verdicts.items()]
+    """Retraining on that infant: from ordinary donors, and from donors with nothing to teach."""
+    infant, donors = unlike_infant(), [frames_of(each) for each in cohort(DEFAULT_PRECURSOR)]
+    starts = {"Ordinary donors": donors}
+    for seed in range(SHUFFLES):
+        shuffle = np.random.default_rng(seed).permutation
+        starts[f"Labels shuffled, {seed + 1}"] = [replace(d, pre=shuffle(d.pre)) for d in donors]
+    rows = []
+    for name, frames in starts.items():
+        model = fit_frames(frames, TrainingOptions())
+        fixed, retrained = (
+            fair.judge([infant], [fair.run(model, infant, learning)])
+            for learning in (fair.FIXED, LearningSettings())
+        )
+        rows.append([*row(name, fixed), ""])
+        gain = retrained.gain_over(fixed).text("+.2f")
+        rows.append([*row(f"{name}, retrained", retrained), gain])
     print_table([*HEADER, "Gain"], rows)
 
 
@@ -111,9 +126,9 @@ def frame_risks(donor: Donor, correlations: Correlations, levels: Levels) -> Flo
     ensemble = donor.classifier.ensembles[Form.WITH_MOVEMENT]
     features = donor.projection.apply(correlations)
     known = ~np.isnan(features).any(axis=-1)
-    risks = np.zeros(known.shape)
+    risks = np.full(known.shape, np.nan)
     risks[known] = support(ensemble.margins(features[known], levels[known]))
-    return np.ma.array(risks, mask=~known).mean(axis=1).filled(np.nan)
+    return fair.frame_means(risks)
 
 
 def real() -> None:

@@ -75,6 +75,10 @@ def judge(infants: Sequence[Infant], streams: Sequence[Stream]) -> Verdict:
 
 def _frame_risks(frames: InfantFrames, said: Stream) -> Floats:
     rows_s = frames.end_s[:, None] - np.arange(0, SCORED_S, ROW_S)
-    return (
-        np.ma.masked_invalid(said.risk[said.t_s.searchsorted(rows_s)]).mean(axis=1).filled(np.nan)
-    )
+    return frame_means(said.risk[said.t_s.searchsorted(rows_s)])
+
+
+def frame_means(risks: Floats) -> Floats:
+    """Over each frame's known rows; NaN if it has none."""
+    counts = (~np.isnan(risks)).sum(axis=1)
+    return np.nansum(risks, axis=1) / np.where(counts, counts, np.nan)

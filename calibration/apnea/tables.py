@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from calibration.apnea.fair import Verdict
@@ -199,7 +200,7 @@ def _movement_gain(results: Sequence[PaperResult]) -> tuple[float, float]:
     return float(gains.mean()), float(2 * special.stdtr(len(gains) - 1, -abs(t)))
 
 
-def _grades(infant: Infant, onsets_s: Floats) -> np.ndarray:
+def _grades(infant: Infant, onsets_s: Floats) -> NDArray[np.str_]:
     graded = {
         event.onset_s: event.details["severity"] if event.details["bradycardic"] else NO_BRADYCARDIA
         for event in infant.events
@@ -209,7 +210,7 @@ def _grades(infant: Infant, onsets_s: Floats) -> np.ndarray:
 
 
 def _add_severity(
-    section: Section, grades: np.ndarray, caught: np.ndarray, when: str
+    section: Section, grades: NDArray[np.str_], caught: NDArray[np.bool_], when: str
 ) -> dict[str, object]:
     counts = {g: (int(caught[grades == g].sum()), int((grades == g).sum())) for g in SEVERITIES}
     rows = [[g, f"{n} of {of}", proportion(n, of).text(".0%")] for g, (n, of) in counts.items()]
