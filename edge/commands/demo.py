@@ -52,7 +52,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of signal (default: %(default)g)",
     )
     add("--out", type=Path, metavar="DIR", help="keep the stay's files here")
-    add("--speed", type=positive_number, metavar="X", help="1 is real time (default: hurried)")
+    add(
+        "--speed",
+        type=positive_number,
+        metavar="X",
+        help="1 is real time, for watching the live page (default: hurried)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -76,8 +81,8 @@ def run(args: argparse.Namespace) -> int:
         print(f"A simulated infant: {args.minutes:g} min over the serial link, at speed {speed:g}.")
         print("The mattress and tones are simulated too. Ctrl-C stops.\n", flush=True)
         logging.getLogger("edge").setLevel(logging.WARNING)  # the narrator says it better
-        service = Service(config, duration_s)
-        service.listeners.append(Narrator())
+        service = Service(config, duration_s, any_page_port=True)
+        service.listeners.append(Narrator(service))
         serve(service)
         summary = files.read_summary(service.folder)
         if summary and args.out:
@@ -90,10 +95,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 class Narrator:
-    def __init__(self) -> None:
+    def __init__(self, service: Service) -> None:
+        self._service = service
         self._beats = self._breaths = 0
 
     def stay_began(self) -> None:
+        if url := self._service.page_url:
+            print(f"Live page: {url} (best watched with --speed 1)\n")
         print("   time", flush=True)
 
     def block_done(self, block: Block, results: Results) -> None:

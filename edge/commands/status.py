@@ -75,3 +75,4 @@ def _live_lines(status: Status) -> Iterator[str]:
         f"{name} {'unknown' if risk is None else risk}" for name, risk in status["risk"].items()
     )
     yield f"Risk: {', '.join(risks)}"
+    yield f"Page: {status['page'] or 'none (it is off, or the log says why)'}"

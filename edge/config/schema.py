@@ -6,6 +6,7 @@ from pathlib import Path
 from edge.events import EventSettings
 from edge.forecast.apnea.settings import LearningSettings
 from edge.forecast.rhythm.bradycardia import BradycardiaSettings
+from edge.page.settings import PageSettings
 from edge.policy import AlarmSettings, MattressSettings, Mode
 from edge.signals.breathing import BreathSettings
 from hal.intellivue import MonitorSettings
@@ -36,5 +37,6 @@ class Config:
     breathing: BreathSettings = field(default_factory=BreathSettings)
     learning: LearningSettings = field(default_factory=LearningSettings)
     bradycardia: BradycardiaSettings = field(default_factory=BradycardiaSettings)
+    page: PageSettings = field(default_factory=PageSettings)
     recording: RecordingSettings = field(default_factory=RecordingSettings)
     updates: UpdateSettings = field(default_factory=UpdateSettings)

@@ -13,6 +13,8 @@ from typing import Protocol
 from edge.conditions import Condition
 from edge.config import Config
 from edge.errors import UsageError
+from edge.page.history import History
+from edge.page.site import showing
 from edge.pipeline import Results
 from edge.policy import open_outputs
 from edge.service.status import STATUS_VERSION, Status, answering
@@ -44,11 +46,15 @@ class Listener(Protocol):
 
 
 class Service:
-    def __init__(self, config: Config, duration_s: float | None = None) -> None:
+    def __init__(
+        self, config: Config, duration_s: float | None = None, any_page_port: bool = False
+    ) -> None:
         self.listeners: list[Listener] = []
         self.status: Status = {"version": STATUS_VERSION, "state": "starting"}  # never mutated
         self.folder = Path()  # of the stay
+        self.page_url: str | None = None
         self._config = config
+        self._any_page_port = any_page_port  # if the configured one is taken
         self._end_ms = math.inf if duration_s is None else math.ceil(duration_s * 1000)
         self._notifier = Notifier()
         self._board = BoardHealth()
@@ -69,6 +75,10 @@ class Service:
             stack.callback(outputs.close)
             self.folder = stays.current_stay(config.state_dir) or stays.next_stay(config.state_dir)
             stack.enter_context(answering(config.state_dir, lambda: self.status))
+            self.listeners.append(history := History())
+            self.page_url = stack.enter_context(
+                showing(config.page, history, lambda: self.status, self._any_page_port)
+            )
             updater = stack.enter_context(Updater(config.state_dir))
             stack.enter_context(watching([self._look, updater.poll]))
             stack.callback(self._notifier.stopping)
@@ -156,6 +166,8 @@ class Service:
             **stay.journal.totals.to_json(),
             **stay.describe(),
             **stay.policy.status(),
+            "outputs": self._config.outputs.driver,
+            "page": self.page_url,
             "care_left_s": round(stay.care_left_s, 1),
             "risk": stay.pipeline.forecasts.risks(),
             "link": {

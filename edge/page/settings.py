@@ -1,0 +1,27 @@
+"""Where the live page is served."""
+
+import ipaddress
+import re
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class PageSettings:
+    enabled: bool = True
+    address: str = "127.0.0.1"
+    port: int = field(default=8770, metadata={"range": (0, 65535)})  # 0 takes any free one
+    names: tuple[str, ...] = ()  # by which browsers may ask for the box, beside its address
+
+    def __post_init__(self) -> None:
+        try:
+            ipaddress.ip_address(self.address)
+        except ValueError:
+            raise ValueError(
+                f'address is "{self.address}"; it must be an IP address with no port: "127.0.0.1" '
+                'for this box alone, or "0.0.0.0" for every network that it is on'
+            ) from None
+        for name in self.names:
+            if not re.fullmatch(r"[\w.-]+", name, re.ASCII):
+                raise ValueError(
+                    f'names holds "{name}"; write each as a bare host name, such as "cot4.local"'
+                )
