@@ -15,11 +15,11 @@ from benchmarks.cohorts import FIRST_SEED, cohort, observed
 from benchmarks.support import DATA_DIR, print_table
 from calibration.apnea import fair, tables
 from calibration.apnea.evaluation import VARIANTS, EvaluationOptions, held_out, within_infants
-from calibration.apnea.frames import frame_correlations, frames_of
+from calibration.apnea.frames import InfantFrames, frame_correlations, frames_of
 from calibration.apnea.paper import PaperOptions
 from calibration.apnea.training import TrainingOptions, fit, fit_frames
 from calibration.cohort import Infant
-from calibration.intervals import auc
+from calibration.intervals import auc, auc_interval
 from calibration.scoring import TABLE_HEADER
 from edge.config import Config
 from edge.forecast.apnea.refitters import InlineRefitter
@@ -35,7 +35,6 @@ from models.arrays import Floats
 from models.bundle import load_factory
 
 PRECURSORS = (0.0, 0.35, DEFAULT_PRECURSOR)
-SHUFFLES = 3
 BOTH = ("fixed", "retrained")
 # Voters, mixtures for each class, components, most iterations.
 SIZES = (
@@ -79,23 +78,30 @@ def unlike_infant() -> Infant:
 
 
 def unlike() -> None:
-    """Retraining on that infant: from ordinary donors, and from donors with nothing to teach."""
+    """Retraining on that infant: from ordinary donors, and from donors who mislead."""
     infant, donors = unlike_infant(), [frames_of(each) for each in cohort(DEFAULT_PRECURSOR)]
-    starts = {"Ordinary donors": donors}
-    for seed in range(SHUFFLES):
-        shuffle = np.random.default_rng(seed).permutation
-        starts[f"Labels shuffled, {seed + 1}"] = [replace(d, pre=shuffle(d.pre)) for d in donors]
+    late = frames_of(infant).end_s > 24 * 3600
     rows = []
-    for name, frames in starts.items():
+    for name, frames in (("Ordinary", donors), ("Reversed", [*map(reversed_levels, donors)])):
         model = fit_frames(frames, TrainingOptions())
         fixed, retrained = (
             fair.judge([infant], [fair.run(model, infant, learning)])
             for learning in (fair.FIXED, LearningSettings())
         )
-        rows.append([*row(name, fixed), ""])
-        gain = retrained.gain_over(fixed).text("+.2f")
-        rows.append([*row(f"{name}, retrained", retrained), gain])
-    print_table([*HEADER, "Gain"], rows)
+        for title, verdict, gain in (
+            (f"{name} donors", fixed, ""),
+            (f"{name} donors, retrained", retrained, retrained.gain_over(fixed).text("+.2f")),
+        ):
+            second_day = auc_interval(verdict.risks[late], verdict.pre[late])
+            rows.append([*row(title, verdict), gain, second_day.text()])
+    print_table([*HEADER, "Gain", "AUC on the second day"], rows)
+
+
+def reversed_levels(frames: InfantFrames) -> InfantFrames:
+    """As if this infant grew still and regular before an event."""
+    content = frames.content.copy()
+    content["levels"] *= -1
+    return replace(frames, content=content)
 
 
 def size() -> None:
