@@ -3,9 +3,10 @@
 import argparse
 from pathlib import Path
 
-from edge.commands.inputs import add_input_options, blocks_with_progress, open_inputs
+from edge.commands.inputs import add_input_options, blocks_with_progress
 from edge.config import load_config
 from edge.replay import BLOCK_MS, WOULD_HAVE_DONE, replay
+from edge.stay.inputs import Inputs
 from edge.stay.words import summary_lines
 from models.bundle import Bundle
 
@@ -31,9 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     config = load_config(args.config) if args.config else WOULD_HAVE_DONE
     bundle = Bundle.load(args.bundle) if args.bundle else None
-    recording = open_inputs(args.inputs, args)
+    inputs = Inputs(tuple(map(Path, args.inputs)), dict(args.channel), args.rate)
+    recording = inputs.open()
     blocks = blocks_with_progress(recording, BLOCK_MS, "replay")
-    summary = replay(recording, args.out, config, bundle, blocks=blocks)
+    summary = replay(recording, args.out, config, bundle, blocks=blocks, inputs=inputs)
     print("\n".join(summary_lines(summary)))
     print(f"Files: {args.out}")
     return 0

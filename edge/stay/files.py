@@ -17,6 +17,7 @@ BEATS = "beats.csv"
 BREATHS = "breaths.csv"
 RISK = "risk.csv"
 SUMMARY = "summary.json"
+INPUTS = "inputs.json"
 HEADERS = {
     EVENTS: b"",
     BEATS: b"t,interval_s,amplitude,qrs_s\n",
@@ -103,7 +104,7 @@ def check_replaceable(out: Path) -> None:
     """The files of a replay or a demo can be made again. Those of a real stay cannot."""
     if out.exists() and not out.is_dir():
         raise UsageError(f"{out} is a file; give --out a folder")
-    taken = [name for name in (*HEADERS, SUMMARY, WAVES_FOLDER) if (out / name).exists()]
+    taken = [name for name in (INPUTS, *HEADERS, SUMMARY, WAVES_FOLDER) if (out / name).exists()]
     source = (read_summary(out) or {}).get("source")
     if taken and source != "demo" and (source != "replay" or WAVES_FOLDER in taken):
         raise UsageError(
@@ -115,7 +116,8 @@ def check_replaceable(out: Path) -> None:
 def move_into(draft: Path, out: Path) -> None:
     """Replace what `check_replaceable` allowed."""
     shutil.rmtree(out / WAVES_FOLDER, ignore_errors=True)
-    for name in (*HEADERS, SUMMARY, WAVES_FOLDER):
+    (out / INPUTS).unlink(missing_ok=True)
+    for name in (*HEADERS, SUMMARY, INPUTS, WAVES_FOLDER):
         if (draft / name).exists():
             (draft / name).replace(out / name)
 

@@ -62,6 +62,19 @@ class Journal:
         self._batch.lines[files.EVENTS] += line
         self.totals.add_event(record, len(line))
 
+    def end_under_way(self) -> None:
+        """At a restart, whatever had no end gets one where the files end."""
+        totals = self.totals
+        for start in list(totals.under_way.values()):
+            kept = {
+                k: start[k]
+                for k in ("kind", "onset", "condition", "priority", "target")
+                if k in start
+            }
+            duration_s = round(totals.duration_s - start["onset"], 3)
+            end = {"state": "end", "duration_s": duration_s, "interrupted": True}
+            self.add_record({"t": totals.duration_s, **kept, **end})
+
     def take(self, about: dict[str, Any] | None) -> Batch:
         """All since the last call and, given what else it should say, a new summary."""
         batch, self._batch = self._batch, Batch()

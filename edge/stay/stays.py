@@ -66,13 +66,7 @@ def resume_journal(folder: Path, summary: Mapping[str, Any]) -> Journal:
     )
     totals.duration_s = round(max(totals.duration_s, *last_rows_s), 3)
     journal = Journal(totals)
-    for start in list(totals.under_way.values()):
-        kept = {
-            k: start[k] for k in ("kind", "onset", "condition", "priority", "target") if k in start
-        }
-        duration_s = round(totals.duration_s - start["onset"], 3)
-        end = {"state": "end", "duration_s": duration_s, "interrupted": True}
-        journal.add_record({"t": totals.duration_s, **kept, **end})
+    journal.end_under_way()
     return journal
 
 

@@ -15,7 +15,6 @@ from hal.errors import RecordingError
 
 WAVES_FOLDER = "waves"
 SIDECAR_VERSION = 1
-SIDECAR_HEAD = json.dumps({"version": SIDECAR_VERSION}) + "\n"
 
 _NAME = re.compile(r"s(\d+)_(\d+)ms")
 # The header goes first, so that a half-deleted segment is no longer a record.
@@ -50,11 +49,14 @@ def find_segments(folder: Path, pattern: str) -> list[SegmentFiles]:
     return sorted({SegmentFiles(int(m[1]), int(m[2]), path.parent) for path, m in names if m})
 
 
-def make_room(stays_dir: Path, keep_bytes: int) -> int:
-    """Delete the oldest waves of all stays down to `keep_bytes`. Returns the next serial number."""
+def make_room(stays_dir: Path, keep_bytes: int, free_bytes: int) -> int:
+    """Delete the oldest waves of all stays down to `keep_bytes`, and by `free_bytes` at least.
+
+    Returns the next serial number.
+    """
     segments = find_segments(stays_dir, f"*/{WAVES_FOLDER}/*.dat")
     sizes = [segment.wave_bytes() for segment in segments]
-    excess = sum(sizes) - keep_bytes
+    excess = max(sum(sizes) - keep_bytes, free_bytes)
     for segment, size in zip(segments, sizes, strict=True):
         if excess <= 0:
             break
@@ -88,8 +90,15 @@ class Marks:
         return json.dumps(fields) + "\n"
 
 
-def read_sidecar(path: Path) -> list[tuple[int, Marks]]:
-    """Each change with its time in the stay. A last line that a power cut tore is left out."""
+def sidecar_head(run_ms: int) -> str:
+    return json.dumps({"version": SIDECAR_VERSION, "run_ms": run_ms}) + "\n"
+
+
+def read_sidecar(path: Path) -> tuple[int, list[tuple[int, Marks]]]:
+    """When the service's run began, and each change with its time in the stay.
+
+    A last line that a power cut tore is left out.
+    """
     try:
         head, *lines = map(json.loads, path.read_bytes().split(b"\n")[:-1])
         if head["version"] != SIDECAR_VERSION:
@@ -97,7 +106,7 @@ def read_sidecar(path: Path) -> list[tuple[int, Marks]]:
                 f"{path} has format version {head['version']}, and this Cotside reads version "
                 f"{SIDECAR_VERSION}. Update Cotside."
             )
-        return [
+        return int(head["run_ms"]), [
             (
                 int(line["start_ms"]),
                 Marks(

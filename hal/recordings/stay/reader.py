@@ -30,6 +30,7 @@ class _Segment:
     tracks: dict[Channel | None, Track]
     start_ms: int
     end_ms: int
+    run_ms: int
 
 
 class StayRecording:
@@ -39,6 +40,7 @@ class StayRecording:
     """
 
     def __init__(self, stay_dir: Path, left_out: frozenset[Channel] = frozenset()) -> None:
+        self.folder = stay_dir
         self._segments: list[_Segment] = []
         self.channels: frozenset[Channel] = frozenset()
         self.simulated = False
@@ -51,21 +53,25 @@ class StayRecording:
             )
         self.channels -= left_out
         self.duration_ms = self._segments[-1].end_ms
+        # When each run of the service began, and where its waves end.
+        self.runs_ms = list({each.run_ms: each.end_ms for each in self._segments}.items())
 
     def _add(self, files: SegmentFiles) -> None:
         tracks = signal_tracks(read_header(files.path(".hea")))
-        changes = read_sidecar(files.path(".jsonl"))
+        run_ms, changes = read_sidecar(files.path(".jsonl"))
         end_ms = files.origin_ms + max((track.duration_ms for track in tracks), default=0)
         if not changes or end_ms <= changes[0][0]:
             return
         start_ms = changes[0][0]
         # A run that restarts before the end of the last one's waves replaces the overlap.
-        while self._segments and self._segments[-1].end_ms > start_ms:
+        same_run = self._segments and self._segments[-1].run_ms == run_ms
+        from_ms = start_ms if same_run else run_ms
+        while self._segments and self._segments[-1].end_ms > from_ms:
             last = self._segments.pop()
-            if last.start_ms < start_ms:
-                self._segments.append(replace(last, end_ms=start_ms))
+            if last.start_ms < from_ms:
+                self._segments.append(replace(last, end_ms=from_ms))
         by_channel = {usual_channel(track.name): track for track in tracks}
-        self._segments.append(_Segment(files, by_channel, start_ms, end_ms))
+        self._segments.append(_Segment(files, by_channel, start_ms, end_ms, run_ms))
         for _, marks in changes:
             self.channels |= frozenset(marks.labels)
             self.simulated |= marks.simulated
@@ -92,7 +98,7 @@ class StayRecording:
                     waves[channel] = Wave(rate_hz, samples, label)
             return Block(start_ms, end_ms, waves, marks.faults, marks.alerts, marks.simulated)
 
-        changes = read_sidecar(segment.files.path(".jsonl"))
+        _, changes = read_sidecar(segment.files.path(".jsonl"))
         ends_ms = [start_ms for start_ms, _ in changes[1:]] + [segment.end_ms]
         for (start_ms, marks), end_ms in zip(changes, ends_ms, strict=True):
             end_ms = min(end_ms, segment.end_ms)

@@ -1,7 +1,9 @@
 """Writes the live blocks of a stay as WFDB segments that are valid at every moment."""
 
 import contextlib
+import errno
 import os
+import shutil
 from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,11 +12,11 @@ import numpy as np
 
 from hal.blocks import Block, Channel
 from hal.recordings.stay.layout import (
-    SIDECAR_HEAD,
     WAVES_FOLDER,
     Marks,
     SegmentFiles,
     make_room,
+    sidecar_head,
 )
 from hal.recordings.wfdb.annotations import encode_notes
 from hal.recordings.wfdb.header import SIMULATED_COMMENT
@@ -29,6 +31,10 @@ _QUOTA_SHARE = 1 / 16
 # Room for a header and for the piece that fills a segment.
 _SLACK_BYTES = 32_768
 _MOST_WAITING_NOTES = 1000
+# Waves leave this much of the disk to events, rows and summaries: over a week of them.
+RESERVE_BYTES = 100_000_000
+# Above the reserve, a new segment is given room for an hour.
+_HOUR_BYTES = 6_000_000
 
 
 class StayRecorder:
@@ -52,7 +58,10 @@ class StayRecorder:
 
     def write(self, block: Block) -> None:
         for piece in block.pieces(SYNC_MS):
-            if self._segment and not self._segment.continues_with(piece, self._segment_bytes):
+            if self._segment and (
+                not self._segment.continues_with(piece, self._segment_bytes)
+                or self._spare_bytes() < 0
+            ):
                 self._finish_segment()
             try:
                 self._segment = self._segment or self._start_segment(piece)
@@ -86,10 +95,16 @@ class StayRecorder:
         folder.mkdir(parents=True, exist_ok=True)
         _sync_folder(self._stay_dir)
         keep_bytes = self._quota_bytes - self._segment_bytes - _SLACK_BYTES
-        serial = make_room(self._stay_dir.parent, keep_bytes)
+        serial = make_room(self._stay_dir.parent, keep_bytes, _HOUR_BYTES - self._spare_bytes())
+        if self._spare_bytes() < _SLACK_BYTES:
+            raise OSError(errno.ENOSPC, "the disk is nearly full, and the rest is kept for events")
         # A channel that comes and goes keeps its column, or each return would start a segment.
         known = self._recent[-1].formats if self._recent else {Channel.CARE: (1.0, "")}
         return _Segment(folder, serial, self._offset_ms, {**known, **_formats(block)}, block)
+
+    def _spare_bytes(self) -> int:
+        folder = next(f for f in (self._stay_dir, *self._stay_dir.absolute().parents) if f.is_dir())
+        return shutil.disk_usage(folder).free - RESERVE_BYTES
 
     def _finish_segment(self) -> None:
         try:
@@ -162,7 +177,8 @@ class _Segment:
         if marks != self._marks:
             # Synced at once, so that no sample on the disk is ever ahead of its marks.
             line = marks.line(self._offset_ms + block.start_ms)
-            text, mode = (line, "ab") if self._marks else (SIDECAR_HEAD + line, "wb")
+            head = sidecar_head(self._offset_ms)
+            text, mode = (line, "ab") if self._marks else (head + line, "wb")
             _write_synced(self._files.path(".jsonl"), text.encode(), mode)
             self._size_bytes += len(text)
             self._marks = marks

@@ -10,6 +10,7 @@ import wfdb
 from hal.blocks import Block, Channel, Wave
 from hal.errors import RecordingError
 from hal.recordings import StayRecorder, open_recording
+from hal.recordings.stay.recorder import RESERVE_BYTES
 from tests.hal.recordings.support import assert_same_samples, joined, monitor_block
 
 ROOMY = 10**9
@@ -229,3 +230,36 @@ def test_recording_resumes_after_its_folder_is_deleted(stay):
     recorder.close()
     assert 0 < failures < 5
     np.testing.assert_array_equal(ecg(stay)[-5000:], source.waves["ecg"].samples[-5000:])
+
+
+def test_waves_give_way_on_a_nearly_full_disk(stay, mocker):
+    room_bytes = 7_000_000
+
+    def disk_usage(folder):
+        used_bytes = sum(path.stat().st_size for path in stay.parent.glob("*/waves/*"))
+        return mocker.Mock(free=RESERVE_BYTES + room_bytes - used_bytes)
+
+    mocker.patch("shutil.disk_usage", disk_usage)
+    earlier = stay.with_name("earlier")
+    record(earlier, [monitor_block(20_000)])
+    recorder = StayRecorder(stay, ROOMY)
+    blocks = list(monitor_block(200_000).pieces(4000))
+    recorder.write(blocks[0])
+    assert records(earlier)
+
+    room_bytes = 100_000  # something else has filled the disk
+    for block in blocks[1:40]:
+        recorder.write(block)
+        assert disk_usage(stay).free > RESERVE_BYTES - 20_000
+    assert not records(earlier)
+    assert np.isfinite(ecg(stay)[-1000:]).any()
+
+    room_bytes = 0
+    with pytest.raises(OSError, match="kept for events"):
+        recorder.write(blocks[40])
+    assert not list(stay.glob("waves/*.dat"))
+
+    room_bytes = 7_000_000
+    recorder.write(blocks[41])
+    recorder.close()
+    assert open_recording([stay]).duration_ms == blocks[41].end_ms

@@ -1,0 +1,64 @@
+"""Where a replay's signals came from, so that its report can show them."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from edge.stay.files import INPUTS
+from hal.blocks import Channel, Recording
+from hal.errors import RecordingError
+from hal.recordings import open_recording
+
+INPUTS_VERSION = 1
+FINGERPRINT_MS = 600_000
+
+
+@dataclass(frozen=True)
+class Inputs:
+    paths: tuple[Path, ...]
+    channel_names: Mapping[Channel, str]
+    rate_hz: float | None
+
+    def open(self) -> Recording:
+        return open_recording(self.paths, self.channel_names, self.rate_hz)
+
+    def save(self, folder: Path, recording: Recording) -> None:
+        stored = {
+            "version": INPUTS_VERSION,
+            "paths": [str(path.resolve()) for path in self.paths],
+            "channels": self.channel_names,
+            "rate_hz": self.rate_hz,
+            "fingerprint": _fingerprint(recording),
+        }
+        (folder / INPUTS).write_text(json.dumps(stored, indent=1) + "\n")
+
+
+def reopen(folder: Path) -> Recording:
+    """What the replay in `folder` read. Raises RecordingError if that is gone or has changed."""
+    try:
+        stored = json.loads((folder / INPUTS).read_bytes())
+        if stored["version"] != INPUTS_VERSION:
+            raise RecordingError(f"{INPUTS} is in the format of another version. Replay again.")
+        names = {Channel(channel): str(name) for channel, name in stored["channels"].items()}
+        rate_hz = stored["rate_hz"] and float(stored["rate_hz"])
+        inputs = Inputs(tuple(map(Path, stored["paths"])), names, rate_hz)
+        fingerprint = stored["fingerprint"]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise RecordingError(f"{INPUTS} is missing or damaged. Replay again.") from None
+    recording = inputs.open()
+    if _fingerprint(recording) != fingerprint:
+        raise RecordingError(f"{inputs.paths[0]} has changed since the replay. Replay again.")
+    return recording
+
+
+def _fingerprint(recording: Recording) -> str:
+    """Of the length and the first samples: enough to tell another recording under the same name."""
+    digest = hashlib.sha256(str(recording.duration_ms).encode())
+    for block in recording.blocks(FINGERPRINT_MS):
+        for _, wave in sorted(block.waves.items()):
+            digest.update(wave.samples.tobytes())
+        if block.end_ms >= FINGERPRINT_MS:
+            break
+    return digest.hexdigest()
