@@ -78,19 +78,13 @@ function redraw() {
 
 async function poll() {
   const began = moment();
-  try {
-    const cursor = `run=${feed?.run ?? ""}&after_ms=${feed?.end_ms ?? 0}`;
-    const reply = await fetch(`live.json?${cursor}`, { signal: AbortSignal.timeout(GIVE_UP_MS) });
-    const next = await reply.json();
-    if (next.version === FEED_VERSION) {
-      take(next, began);
-    } else {
-      window.location.reload();
-    }
-  } catch {
-    // No answer: `check` goes on counting from the last one.
-  }
+  const cursor = `run=${feed?.run ?? ""}&after_ms=${feed?.end_ms ?? 0}`;
+  const next = await fetch(`live.json?${cursor}`, { signal: AbortSignal.timeout(GIVE_UP_MS) })
+    .then((reply) => reply.json())
+    .catch(() => null); // with no answer, `check` goes on counting from the last one
   setTimeout(poll, Math.max(POLL_MS - (performance.now() - began.steadyMs), 50));
+  if (next?.version === FEED_VERSION) take(next, began);
+  else if (next) window.location.reload();
 }
 
 let framedMs = 0;

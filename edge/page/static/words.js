@@ -49,7 +49,7 @@ function length(seconds) {
 
 // `link` is "live", "blind" (the box runs but gets no waves) or "lost" (no word from its loop).
 export function show(feed, link, why, ageS) {
-  document.body.dataset.link = link;
+  document.body.dataset.link = "lost"; // and so it stays if anything below should fail
   const status = feed?.status.link ? feed.status : null; // it has no more while starting
   const known = link === "lost" ? null : status;
   say("stale-title", link === "live" ? "" : `NO DATA${ageS === null ? "" : ` for ${length(ageS)}`}`);
@@ -62,6 +62,7 @@ export function show(feed, link, why, ageS) {
     showHeader(status);
     showForecasts(status, link === "live");
   }
+  document.body.dataset.link = link;
 }
 
 function showHeader(status) {
@@ -75,7 +76,7 @@ function showHeader(status) {
   say("simulated", simulated.length ? `SIMULATED ${simulated.join(" + ")}` : "");
   say("care", careS ? `Care ${clock(careS)}` : "");
   say("silence", silenceS ? `Silenced ${clock(silenceS)}` : "");
-  say("stay", `Stay ${status.stay}, ${length(status.duration_s)}`);
+  say("stay", `Stay ${status.stay.split("-")[0]}, ${length(status.duration_s)}`);
   say("model", `Model ${model.version}, trained on ${model.provenance} infants`);
 }
 
@@ -89,6 +90,7 @@ function describeAlarm(alarm, status) {
   ].filter(Boolean);
   return {
     text: alarm.text + (unproven ? " (unproven)" : ""),
+    state: (alarm.latched && "ended") || (alarm.silenced && "silenced"),
     notes,
     priority: alarm.priority,
     look: alarm.latched || status.mode === "shadow" ? "outline" : "active",
@@ -102,7 +104,7 @@ function showAlarms(status, link) {
   const standsSevere = (plain) =>
     all.some((each) => each.condition === `${plain.condition}_severe` && !each.latched);
   const alarms = all.filter((each) => !standsSevere(each)).map((e) => describeAlarm(e, status));
-  const key = JSON.stringify([alarms, link, window.innerWidth, window.innerHeight]);
+  const key = JSON.stringify([alarms, link]);
   if (key === shownAlarms) return;
   shownAlarms = key;
 
@@ -117,17 +119,12 @@ function showAlarms(status, link) {
     else delete headline.dataset[name];
   }
 
-  const row = byId("others");
-  const chips = others.map(({ text, notes, priority, look }) => {
-    const chip = span(text + (notes[0]?.startsWith("ended") ? " (ended)" : ""));
+  const chips = others.map(({ text, state, priority, look }) => {
+    const chip = span(state ? `${text} (${state})` : text);
     Object.assign(chip.dataset, { priority, look });
     return chip;
   });
-  row.replaceChildren(...chips);
-  while (chips.length && row.scrollWidth > row.clientWidth) {
-    chips.pop();
-    row.replaceChildren(...chips, span(`+${others.length - chips.length} more`));
-  }
+  byId("others").replaceChildren(...chips);
 }
 
 function showVitals(vitals, status) {
@@ -151,7 +148,7 @@ function showVitals(vitals, status) {
 
 function showForecasts(status, live) {
   const trusted = Object.values(status.forecasts).some((each) => each.drives_outputs);
-  const use = trusted && status.mode !== "shadow" ? "" : " Drives nothing.";
+  const use = trusted && status.mode !== "shadow" ? "" : " They start no tone or mattress.";
   say("forecast-note", `Ranks from 0 to 1, not probabilities.${use}`);
   for (const name of ["apnea", "bradycardia", "fusion"]) {
     const record = status.forecasts[name];
