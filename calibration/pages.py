@@ -1,4 +1,4 @@
-"""Self-contained HTML pages made of sections. Every string is escaped on its way in."""
+"""Self-contained HTML pages made of sections. Every string but Markup is escaped on its way in."""
 
 import base64
 import io
@@ -27,6 +27,10 @@ img { max-width: 100%; }
 """
 
 
+class Markup(str):
+    """HTML whose maker has escaped all the text in it."""
+
+
 @dataclass
 class Section:
     """One part of a report. `metrics` go into metrics.json under `key`."""
@@ -41,6 +45,9 @@ class Section:
 
     def heading(self, words: str) -> None:
         self._html.append(f"<h3>{escape(words)}</h3>")
+
+    def markup(self, html: Markup) -> None:
+        self._html.append(html)
 
     def table(
         self, header: Sequence[str], rows: Sequence[Sequence[object]], caption: str = ""
@@ -64,12 +71,14 @@ class Section:
         return f"<section><h2>{escape(self.title)}</h2>\n" + "\n".join(self._html) + "</section>"
 
 
-def render_page(title: str, notices: Sequence[str], sections: Sequence[Section]) -> str:
+def render_page(
+    title: str, notices: Sequence[str], sections: Sequence[Section], style: str = ""
+) -> str:
     """`notices` stand out above the sections: what a reader must know before any figure."""
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(title)}</title><style>{STYLE}</style><h1>{escape(title)}</h1>",
+        f"<title>{escape(title)}</title><style>{STYLE}{style}</style><h1>{escape(title)}</h1>",
         *(f'<p class="notice">{escape(notice)}</p>' for notice in notices),
         *(section.html() for section in sections),
         "</html>\n",
@@ -78,4 +87,5 @@ def render_page(title: str, notices: Sequence[str], sections: Sequence[Section])
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+    texts = (cell if isinstance(cell, Markup) else escape(str(cell)) for cell in cells)
+    return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"

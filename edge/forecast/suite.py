@@ -31,6 +31,12 @@ from models.fusion import HORIZON_S as FUSION_HORIZON_S
 
 APNEA_HORIZON_S = 330
 BRADYCARDIA_HORIZON_S = 180
+# Each forecast's name, the events that it warns of, and how far ahead.
+AUDITED = (
+    ("apnea", (Kind.ABH,), APNEA_HORIZON_S),
+    ("bradycardia", (Kind.BRADYCARDIA,), BRADYCARDIA_HORIZON_S),
+    ("fusion", fusion.TARGETS, FUSION_HORIZON_S),  # last, since it reads the others
+)
 # Forecasters that are made anew during a stream join it on this grid, as they would at its start.
 JOIN_S = 2 * STEP_S
 
@@ -46,11 +52,7 @@ class Forecasts:
         allow = config.allow_unproven_model
         self._audited = {
             name: AuditedForecast(name, self._forecasters[name], targets, horizon_s, allow)
-            for name, targets, horizon_s in (
-                ("apnea", [Kind.ABH], APNEA_HORIZON_S),
-                ("bradycardia", [Kind.BRADYCARDIA], BRADYCARDIA_HORIZON_S),
-                ("fusion", fusion.TARGETS, FUSION_HORIZON_S),  # last, since it reads the others
-            )
+            for name, targets, horizon_s in AUDITED
         }
         self._take_marks(bundle)
 

@@ -1,0 +1,33 @@
+"""`cotside-lab report`: one HTML file for a stay, a replay or a demo."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from calibration.report import build_report
+from edge.disk import replace_file
+from edge.errors import UsageError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR", help="a stay, or the --out of a replay or a demo"
+    )
+    parser.add_argument("--out", type=Path, metavar="FILE", help="default: DIR/report.html")
+
+
+def run(args: argparse.Namespace) -> int:
+    out = args.out or args.folder / "report.html"
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise UsageError(
+            f"{out} would be replaced by the report; give --out a name ending in .html"
+        )
+    report = build_report(args.folder)
+    if report.waves_problem:
+        print(f"Some strip charts have no waves: {report.waves_problem}", file=sys.stderr)
+    try:
+        replace_file(out, report.html.encode(errors="replace"))
+    except OSError as error:
+        raise UsageError(f"cannot write {out}: {error.strerror}; give --out another file") from None
+    print(f"Report: {out}")
+    return 0
