@@ -166,7 +166,6 @@ class Service:
             **stay.journal.totals.to_json(),
             **stay.describe(),
             **stay.policy.status(),
-            "outputs": self._config.outputs.driver,
             "page": self.page_url,
             "care_left_s": round(stay.care_left_s, 1),
             "risk": stay.pipeline.forecasts.risks(),

@@ -22,7 +22,7 @@ from edge.service.scribe import Scribe
 from edge.stay import files, state, stays
 from hal.blocks import Block, Channel, Wave, sample_index
 from hal.outputs import Button
-from hal.recordings.stay.recorder import StayRecorder
+from hal.recordings.stay.recorder import StayRecorder, as_recorded
 from models.bundle import Bundle
 from models.errors import ModelError
 
@@ -81,6 +81,8 @@ class LiveStay:
         block = replace(
             block, waves={**block.waves, Channel.CARE: care}, faults=block.faults | faults
         )
+        if self._scribe.recorder:
+            block = as_recorded(block)
         self.pipeline.forecasts.apnea.pause_refits(Condition.OVERHEATED in faults)
         results = self.pipeline.push(block)
         self.journal.add(results, block.simulated)
@@ -113,6 +115,7 @@ class LiveStay:
             "source": "service",
             "stay": self.folder.name,
             "running": running,
+            "outputs": self._config.outputs.driver,
             **self.pipeline.describe(),
             # Until the first sample, the outage that began with the last run goes on.
             "clock": stays.read_clock(self._boot_id)

@@ -6,6 +6,7 @@ import os
 import shutil
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -217,6 +218,15 @@ class _Segment:
         text = self._framer.header(self._files.name, comments, finished=finished)
         _replace(self._files.path(".hea"), text.encode())
         self.published = True
+
+
+def as_recorded(block: Block) -> Block:
+    """The samples as they will read back, to the last bit, which can break a tie in a detector."""
+    waves = {}
+    for channel, wave in block.waves.items():
+        gain = GAINS[channel] * _FINE_FACTOR
+        waves[channel] = replace(wave, samples=np.rint(wave.samples * gain) / gain)
+    return replace(block, waves=waves)
 
 
 def _formats(block: Block) -> dict[Channel, tuple[float, str]]:

@@ -10,7 +10,7 @@ import wfdb
 from hal.blocks import Block, Channel, Wave
 from hal.errors import RecordingError
 from hal.recordings import StayRecorder, open_recording
-from hal.recordings.stay.recorder import RESERVE_BYTES
+from hal.recordings.stay.recorder import RESERVE_BYTES, as_recorded
 from tests.hal.recordings.support import assert_same_samples, joined, monitor_block
 
 ROOMY = 10**9
@@ -81,6 +81,16 @@ def test_samples_on_another_scale_are_neither_clipped_nor_rounded_to_counts(stay
     record(stay, [live[0], with_ecg(live[1], Wave(500.0, samples, "II"))])
     np.testing.assert_allclose(ecg(stay)[1000:], samples, atol=1e-6, rtol=0)
     assert wfdb.rdheader(records(stay)[1]).fmt[0] == "32"
+
+
+@pytest.mark.parametrize("error", [1e-15, 1e-3])
+def test_what_the_service_analyses_comes_back_to_the_last_bit(stay, error):
+    source = monitor_block(8000)
+    wave = source.waves[Channel.ECG]
+    block = as_recorded(with_ecg(source, replace(wave, samples=wave.samples + error)))
+    record(stay, [block])
+    np.testing.assert_array_equal(ecg(stay), block.waves[Channel.ECG].samples)
+    np.testing.assert_allclose(ecg(stay), wave.samples + error, atol=1e-6)
 
 
 def test_wfdb_opens_the_segments_and_their_annotations(stay):
