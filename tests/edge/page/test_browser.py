@@ -172,6 +172,7 @@ def test_a_crowded_page_fits_every_screen(tab, state):
     )
     see(tab, "#mattress", "7:12 left")
     assert tab.locator("#others span").count() == len(conditions) - 1
+    tab.evaluate("document.documentElement.style.fontFamily = `DejaVu Sans`")  # the widest likely
     for screen in reversed(SCREENS):
         resize(tab, screen)
         assert tab.evaluate(OUT_OF_SIGHT) == [], screen
