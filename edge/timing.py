@@ -31,6 +31,8 @@ state_dir = "state"
 allow_unproven_model = true
 [monitor]
 serial = "link"
+[page]
+port = 0
 [recording]
 enabled = true
 """

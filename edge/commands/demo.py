@@ -21,9 +21,9 @@ from hal.virtual.monitor import VirtualMonitor
 
 # Picked because this infant soon shows each step. Most wait an hour or more for an event, and
 # the forecast misses many.
-SEED = 1
-MINUTES = 15.0
-SPEED = 20.0
+SEED = 229
+MINUTES = 10.0
+SPEED = 12.0
 WATCH_S = 60.0
 VITALS_EVERY_S = 60
 BLOCK_MS = 10_000

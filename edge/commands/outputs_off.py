@@ -80,7 +80,7 @@ def _salvage(path: Path) -> tuple[dict[str, Any], bool]:
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         is_table = isinstance(value, dict)
         flat |= _flatten(value, f"{prefix}{key}.") if is_table else {prefix + key: value}

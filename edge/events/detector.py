@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.conditions import Condition
 from edge.events.abh import Abh
@@ -76,12 +77,12 @@ class EventDetector:
             events += self._desaturation.step(t_s, spo2_pct)
             events += self._abh.step(t_s)
             in_episode = self._track_nadirs(new_beats, spo2_pct)
-            events += self._states(t_s, *flags, source)
+            events += self._states(t_s, source, *flags)
             if events or in_episode:
                 self._conditions = self._current_conditions()
             yield t_s, events, self._conditions
 
-    def _spo2(self, signals: Signals) -> np.ndarray:
+    def _spo2(self, signals: Signals) -> NDArray[np.int64]:
         known = np.isfinite(signals.spo2_pct)
         seen = np.logical_or.accumulate(known) | self._spo2_seen
         self._spo2_seen = bool(seen[-1])
@@ -108,7 +109,7 @@ class EventDetector:
         return in_episode
 
     def _states(
-        self, t_s: float, moving: bool, periodic: bool, care: bool, source: int
+        self, t_s: float, source: int, moving: bool, periodic: bool, care: bool
     ) -> list[Event]:
         events = self._periodic.follow(t_s, periodic) + self._care.follow(t_s, care)
         if moving:

@@ -49,7 +49,7 @@ class LiveStay:
         self._care = CareTimer(config.alarms.care_s)
         self._boot_id = stays.read_boot_id()
         self._opened_s = time.monotonic()
-        self._standby_s = 0.0
+        self._standby_s = 0.0  # care is timed on this plus signal time
         self._batched_s = self._policy_saved_s = 0.0
         self._restore_policy()
         restored = self._restore_learned()
@@ -68,16 +68,15 @@ class LiveStay:
 
     @property
     def care_left_s(self) -> float:
-        return self._care.left_s(self.pipeline.t_s)
+        return self._care.left_s(self._standby_s + self.pipeline.t_s)
 
     def push(self, block: Block, faults: frozenset[str]) -> Results:
         if not self.streaming:
             self._begin_streaming()
         # Buttons and faults travel in the block, so that a recording replays to the same events.
-        care_s = np.arange(
-            sample_index(block.start_ms, CARE_HZ), sample_index(block.end_ms, CARE_HZ)
-        )
-        care = Wave(CARE_HZ, np.array([self._care.active(t_s) for t_s in care_s.tolist()], float))
+        seconds = range(sample_index(block.start_ms, CARE_HZ), sample_index(block.end_ms, CARE_HZ))
+        in_care = [self._care.active(self._standby_s + t_s) for t_s in seconds]
+        care = Wave(CARE_HZ, np.array(in_care, float))
         block = replace(
             block, waves={**block.waves, Channel.CARE: care}, faults=block.faults | faults
         )
@@ -93,13 +92,15 @@ class LiveStay:
         self._standby_s = time.monotonic() - self._opened_s
         conditions = frozenset(map(Condition, faults))
         events = self._standby_equipment.follow(self._standby_s, conditions, ())
-        self.add_events(events + self.policy.step(self._standby_s, conditions, False))
+        self.add_events(
+            events + self.policy.step(self._standby_s, conditions, self.care_left_s > 0)
+        )
 
     def press(self, button: Button) -> None:
         if button is Button.SILENCE:
             self.add_events(self.policy.silence(self._policy_s))
         else:
-            self._care.press(self.pipeline.t_s)
+            self._care.press(self._standby_s + self.pipeline.t_s)
         self._save_policy()
 
     def add_events(self, events: Sequence[Event]) -> None:
@@ -111,16 +112,15 @@ class LiveStay:
         self._store(None, events)
 
     def describe(self, running: bool = True) -> dict[str, Any]:
+        # Until the first sample, the outage that began with the last run goes on.
+        clock = stays.read_clock(self._boot_id) if self.streaming else self._earlier.get("clock")
         return {
             "source": "service",
             "stay": self.folder.name,
             "running": running,
             "outputs": self._config.outputs.driver,
             **self.pipeline.describe(),
-            # Until the first sample, the outage that began with the last run goes on.
-            "clock": stays.read_clock(self._boot_id)
-            if self.streaming
-            else self._earlier.get("clock"),
+            "clock": clock,
         }
 
     def close(self) -> None:

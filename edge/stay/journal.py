@@ -66,7 +66,7 @@ class Journal:
         """At a restart, whatever had no end gets one where the files end."""
         totals = self.totals
         for start in list(totals.under_way.values()):
-            kept = {
+            kept: Record = {
                 k: start[k]
                 for k in ("kind", "onset", "condition", "priority", "target")
                 if k in start

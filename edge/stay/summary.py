@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.records import Kind
 from edge.signals.types import TICK_HZ, MovementSource, Quality, Signals
@@ -84,7 +85,7 @@ class Totals:
         return totals
 
 
-def _add_ticks(seconds: Counter[str], name: str, flags: np.ndarray) -> None:
+def _add_ticks(seconds: Counter[str], name: str, flags: NDArray[np.bool_]) -> None:
     seconds[name] += np.count_nonzero(flags) / TICK_HZ  # type: ignore[assignment]
 
 

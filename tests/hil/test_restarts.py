@@ -5,9 +5,12 @@ import pytest
 
 from edge.cli import main
 from edge.service.status import ask
+from hal.outputs import Button
+from hal.outputs.simulated import press, read_changes
 from hal.virtual.infant import Episode, VirtualInfant
 from tests.hil.kills import check_stay, kill_repeatedly
 from tests.hil.rig import COTSIDE, Rig, read_events, read_times_s
+from tests.waiting import wait_until
 
 
 def apneic_infant():
@@ -56,6 +59,21 @@ def test_a_stay_that_cannot_be_written_is_a_fault_and_alarms_go_on(tmp_path):
         rig.stop()
     assert "disk_fault" in [alarm["condition"] for alarm in status["alarms"]]
     assert "cannot save the journal" in rig.log.read_text()
+
+
+def test_a_box_with_no_monitor_alarms_and_heeds_its_buttons(tmp_path):
+    def shown(**wanted):
+        return any(wanted.items() <= change.items() for change in read_changes(rig.state_dir))
+
+    with Rig(tmp_path) as rig:
+        rig.start()
+        wait_until(lambda: shown(sound="medium"))
+        press(rig.state_dir, Button.SILENCE)
+        press(rig.state_dir, Button.CARE)
+        wait_until(lambda: shown(sound=None, lights=["medium"], care_light=True))
+        rig.stop()
+    assert "Plug it in" in rig.log.read_text()
+    check_stay(rig.stay)
 
 
 def test_status_a_second_service_and_admit(tmp_path, capsys):

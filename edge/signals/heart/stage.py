@@ -79,7 +79,7 @@ class HeartStage:
         seen = np.empty(len(t_s), BEAT)
         seen["t_s"], seen["tick"], seen["amplitude"], seen["qrs_s"] = t_s, tick, amplitude, qrs_s
         earlier_s = self._beat_times.push(t_s)[:-1]
-        unbroken = (blind_s[seen["tick"] - first_tick] <= earlier_s) & (hidden == 0)
+        unbroken = (blind_s[tick.astype(int) - first_tick] <= earlier_s) & (hidden == 0)
         seen["interval_s"] = np.where(unbroken, t_s - earlier_s, np.nan)
         return seen
 

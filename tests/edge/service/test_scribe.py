@@ -1,18 +1,11 @@
 import errno
 import threading
-import time
 
 from edge.records import Event, Kind
 from edge.service import scribe
 from edge.stay import files
 from edge.stay.journal import Journal
-
-
-def wait_until(holds):
-    deadline_s = time.monotonic() + 30
-    while not holds():
-        assert time.monotonic() < deadline_s
-        time.sleep(0.005)
+from tests.waiting import wait_until
 
 
 def batch(t_s, beats=b""):
