@@ -110,25 +110,12 @@ class Donor:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Donor":
         projection = Projection.from_arrays(unnest("projection", arrays))
-        if "frames/levels" not in arrays and "form21/lows" not in arrays:
-            arrays = _without_levels(dict(arrays), projection)
         return cls(
             float(take(arrays, "heart_rate_bpm", ())),
             projection,
             Frames.from_arrays(unnest("frames", arrays)),
             Classifier.from_arrays(arrays, projection),
         )
-
-
-def _without_levels(arrays: dict[str, NDArray[Any]], projection: Projection) -> Arrays:
-    """A donor that was fitted before there were levels, as one that ignores them."""
-    arrays["frames/levels"] = np.zeros((len(take(arrays, "frames/pre", (None,))), 33, 3))
-    for form in projection.forms:
-        inter, pre = take(arrays, f"form{form:d}/slopes", (None, 2)).T
-        bound = np.full((len(pre), 2), 1e30)
-        added = {"lows": -bound, "highs": bound, "slopes": np.column_stack([inter + pre, pre])}
-        arrays |= nest(f"form{form:d}", added | {"level_slopes": np.zeros((len(pre), form.levels))})
-    return arrays | Classifier.exported(projection, read_ensembles(arrays, projection)).to_arrays()
 
 
 def fit_donor(
