@@ -3,8 +3,10 @@ import time
 PATIENCE_S = 120
 
 
-def wait_until(holds):
+def eventually(ask):
+    """The first true answer. The limit is generous, and only ends a failing test."""
     deadline_s = time.monotonic() + PATIENCE_S
-    while not holds():
+    while not (answer := ask()):
         assert time.monotonic() < deadline_s, "it never happened"
         time.sleep(0.01)
+    return answer

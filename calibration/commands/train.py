@@ -46,8 +46,13 @@ def run(args: argparse.Namespace) -> int:
     figures = _read_figures(args.metrics) if args.metrics else {}
     cohort = load_cohort(args)
     parts, reasons = _fit_parts(cohort)
-    if {"apnea", "bradycardia"} <= reasons.keys():
+    unfitted = {"apnea", "bradycardia"} & reasons.keys()
+    if len(unfitted) == 2:
         raise UsageError(f"no forecast can be fitted to {args.folder}: {reasons['apnea']}")
+    # The fusion's weights suit only the two forecasts that were fitted beside it.
+    parts["fusion"], held_out = (
+        (FusionModel(), {}) if unfitted else fit_fusion(cohort.infants, cohort.training)
+    )
     mark: Training = "simulated" if any(i.simulated for i in cohort.infants) else "recorded"
     trained_on = dict.fromkeys(parts, mark)
     for name, reason in reasons.items():
@@ -61,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         infants=tuple(infant.name for infant in cohort.infants),
         command=shlex.join(["cotside-lab", *args.argv]),
         seed=args.seed,
-        evaluation=figures,
+        evaluation=held_out | figures,
     )
     data = Bundle(manifest, **parts).to_bytes()
     replace_file(args.out, data)
@@ -92,9 +97,6 @@ def _fit_parts(cohort: Cohort) -> tuple[dict[str, Any], dict[str, str]]:
             parts[name] = fit()
         except ModelError as error:
             reasons[name] = str(error)
-    # Its weights suit only the two forecasts that were fitted beside it.
-    fused = {"apnea", "bradycardia"} <= parts.keys()
-    parts["fusion"] = fit_fusion(cohort.infants, cohort.training) if fused else FusionModel()
     return parts, reasons
 
 

@@ -25,6 +25,7 @@ MIN_INFANTS = 3
 MIN_EVENTS = 20
 ALPHA = 0.05
 FIT_EVERY_STEPS = 6  # neighbouring steps say much the same
+FIGURES = ("events", "caught", "sensitivity", "shifted_sensitivity", "warning_share", "p_value")
 NAMES = {
     "fused": "Fused",
     "union": "Either forecast",
@@ -50,6 +51,13 @@ class Contest:
         gained, lost = self.only("fused", "union"), self.only("union", "fused")
         return float(bdtrc(gained - 1, gained + lost, 0.5)) if gained else 1.0
 
+    def figures(self) -> dict[str, dict[str, object]]:
+        """The plain numbers of each warning that the box can give, for a bundle's manifest."""
+        return {
+            f"held_out_{key}": {name: self.scores[key].metrics()[name] for name in FIGURES}
+            for key in ("apnea", "bradycardia", "union", "fused")
+        }
+
     def shortfall(self) -> str:
         """Why the fused warning has not won; empty if it has."""
         fused = self.scores["fused"]
@@ -64,12 +72,19 @@ class Contest:
         return ""
 
 
-def fit_fusion(infants: Sequence[Infant], options: TrainingOptions | None = None) -> FusionModel:
-    """`options` are those of the bundle's apnea model. Too little data gives an empty model."""
+def fit_fusion(
+    infants: Sequence[Infant], options: TrainingOptions | None = None
+) -> tuple[FusionModel, dict[str, dict[str, object]]]:
+    """The model and its contest's figures, both empty if there is too little data.
+
+    `options` are those of the bundle's apnea model.
+    """
     try:
-        return fit_records(records_of(infants, options))
+        records = records_of(infants, options)
+        contest = hold_contest(records)
+        return fit_records(records, contest), contest.figures()
     except ModelError:
-        return FusionModel()
+        return FusionModel(), {}
 
 
 def records_of(infants: Sequence[Infant], options: TrainingOptions | None) -> list[Record]:
@@ -78,8 +93,8 @@ def records_of(infants: Sequence[Infant], options: TrainingOptions | None) -> li
     return held_out_records(infants, options)
 
 
-def fit_records(records: Sequence[Record]) -> FusionModel:
-    won = not hold_contest(records).shortfall()
+def fit_records(records: Sequence[Record], contest: Contest | None = None) -> FusionModel:
+    won = not (contest or hold_contest(records)).shortfall()
     model = _fit(records)
     peaks = [held_peaks(model.probability(record.inputs)) for record in records]
     return replace(model, threshold=_threshold(records, peaks), won=won)

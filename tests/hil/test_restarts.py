@@ -10,7 +10,7 @@ from hal.outputs.simulated import press, read_changes
 from hal.virtual.infant import Episode, VirtualInfant
 from tests.hil.kills import check_stay, kill_repeatedly
 from tests.hil.rig import COTSIDE, Rig, read_events, read_times_s
-from tests.waiting import wait_until
+from tests.waiting import eventually
 
 
 def apneic_infant():
@@ -67,10 +67,10 @@ def test_a_box_with_no_monitor_alarms_and_heeds_its_buttons(tmp_path):
 
     with Rig(tmp_path) as rig:
         rig.start()
-        wait_until(lambda: shown(sound="medium"))
+        eventually(lambda: shown(sound="medium"))
         press(rig.state_dir, Button.SILENCE)
         press(rig.state_dir, Button.CARE)
-        wait_until(lambda: shown(sound=None, lights=["medium"], care_light=True))
+        eventually(lambda: shown(sound=None, lights=["medium"], care_light=True))
         rig.stop()
     assert "Plug it in" in rig.log.read_text()
     check_stay(rig.stay)

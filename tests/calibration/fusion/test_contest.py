@@ -105,7 +105,7 @@ def test_no_infant_is_scored_by_curves_that_it_trained(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("count", "duration_s"), [(1, 1800), (3, 3), (3, 1800)])
 def test_with_too_little_data_it_simply_has_not_won(count, duration_s, tmp_path):
     infants = [infant_of(tmp_path / f"infant{n}", signals_of(duration_s)) for n in range(count)]
-    assert fit_fusion(infants) == FusionModel()
+    assert fit_fusion(infants) == (FusionModel(), {})
     section = evaluate_fusion(infants)
     assert section.metrics["won"] is False
     assert "Not scored" in section.html()

@@ -5,7 +5,7 @@ from edge.records import Event, Kind
 from edge.service import scribe
 from edge.stay import files
 from edge.stay.journal import Journal
-from tests.waiting import wait_until
+from tests.waiting import eventually
 
 
 def batch(t_s, beats=b""):
@@ -27,9 +27,9 @@ def test_a_full_disk_is_a_fault_and_what_waited_is_written_when_it_clears(tmp_pa
     writer = scribe.Scribe(tmp_path)
     for t_s in range(5):
         writer.write(batch(t_s, b"1.000,0.4,1,0.05\n" * 500))
-    wait_until(lambda: writer.failing)
+    eventually(lambda: writer.failing)
     mocker.stop(full)
-    wait_until(lambda: not writer.failing)
+    eventually(lambda: not writer.failing)
     writer.close()
     assert times_s(tmp_path) == [0, 1, 2, 3, 4]
     rows = (tmp_path / files.BEATS).read_bytes().splitlines()[1:]
@@ -41,7 +41,7 @@ def test_a_disk_that_hangs_holds_up_nobody_and_is_a_fault(tmp_path, mocker):
     mocker.patch.object(scribe, "STALL_S", 0.02)
     writer, released = scribe.Scribe(tmp_path), threading.Event()
     writer.save("state", released.wait)
-    wait_until(lambda: writer.failing)
+    eventually(lambda: writer.failing)
     writer.write(batch(7))
     assert times_s(tmp_path) == []
     released.set()
@@ -54,6 +54,6 @@ def test_a_failed_save_is_tried_again_until_it_works(tmp_path, mocker):
     save = mocker.Mock(side_effect=[OSError(errno.EROFS, "Read-only"), ValueError, None])
     writer = scribe.Scribe(tmp_path)
     writer.save("state", save)
-    wait_until(lambda: save.call_count == 3 and not writer.failing)
+    eventually(lambda: save.call_count == 3 and not writer.failing)
     writer.close()
     assert save.call_count == 3

@@ -1,7 +1,5 @@
 """RPi.GPIO as its manual describes it, refusals included, with a record of every write."""
 
-import time
-
 BCM, OUT, IN, LOW, HIGH, PUD_OFF, PUD_UP = 11, 0, 1, 0, 1, 20, 22
 
 
@@ -98,11 +96,3 @@ def install_aplay(folder, monkeypatch):
     )
     program.chmod(0o755)
     monkeypatch.setenv("PATH", str(folder), prepend=":")
-
-
-def eventually(holds):
-    """Wait for a thread to do something. The limit is generous, and only ends a failing test."""
-    deadline_s = time.monotonic() + 20
-    while not holds():
-        assert time.monotonic() < deadline_s, "it never happened"
-        time.sleep(0.01)

@@ -9,7 +9,7 @@ from hal.outputs import ALL_OFF, Button, Commands, OutputSettings, Pins, Priorit
 from hal.outputs.gpio import Amplifier, GpioPanel
 from hal.outputs.paced import PacedOutputs
 from tests.hal.outputs import fakes
-from tests.hal.outputs.fakes import eventually
+from tests.waiting import eventually
 
 PINS = Pins(mattress_enable=16, buzzer=12)
 BUZZER = OutputSettings("gpio", "buzzer", pins=PINS)

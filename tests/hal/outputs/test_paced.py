@@ -4,7 +4,7 @@ from contextlib import closing
 from hal.outputs import ALL_OFF, Button, Commands, Priority, paced, simulated
 from hal.outputs.paced import PacedOutputs
 from hal.outputs.simulated import SimulatedPanel, last_heartbeat_s, press, read_changes
-from tests.hal.outputs.fakes import eventually
+from tests.waiting import eventually
 
 BUSY = Commands(Priority.HIGH, frozenset({Priority.HIGH}), mattress=True)
 

@@ -2,7 +2,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from edge.forecast.apnea.refit import Job
 from edge.forecast.apnea.refitters import InlineRefitter, ProcessRefitter
 from models.errors import ModelError
 from tests.edge.forecast.apnea.made_infant import SMALL, made_infant, made_model
+from tests.waiting import eventually
 
 HANGS = "import time; time.sleep(60)"
 
@@ -23,14 +23,6 @@ def job():
     return Job(
         donor.projection, donor.frames, own.content[~own.pre], own.content[own.pre], SMALL, 0
     )
-
-
-def eventually(ask):
-    for _ in range(6000):
-        if (answer := ask()) is not None:
-            return answer
-        time.sleep(0.01)
-    pytest.fail("no answer in a minute")
 
 
 def outcome(refitter, job, timeout_s=60):
@@ -81,7 +73,7 @@ def test_the_child_has_low_priority_and_its_death_is_reported(job):
     refitter = ProcessRefitter([sys.executable, "-c", HANGS])
     refitter.start(job, 60)
     pid = eventually(lambda: refitter.pid)
-    eventually(lambda: os.getpriority(os.PRIO_PROCESS, pid) == 19 or None)
+    eventually(lambda: os.getpriority(os.PRIO_PROCESS, pid) == 19)
     assert refitter.poll() is None
     os.kill(pid, signal.SIGKILL)
     assert "killed by signal 9" in str(eventually(refitter.poll))
@@ -92,7 +84,7 @@ def test_cancelling_ends_the_child_and_drops_its_outcome(job):
     refitter.start(job, 60)
     pid = eventually(lambda: refitter.pid)
     refitter.close()
-    eventually(lambda: not os.path.exists(f"/proc/{pid}") or None)
+    eventually(lambda: not os.path.exists(f"/proc/{pid}"))
     assert refitter.poll() is None
 
 
