@@ -44,14 +44,18 @@ td { vertical-align: top; }
 .grey { color: #8c959f; }
 @media screen and (max-width: 40rem) {
   .chart { grid-template-columns: 5.4rem 1.5rem 1fr; font-size: 11px; padding-right: .8rem; }
-  .axis span:nth-child(even) { display: none; }
+  .axis { font-size: 10px; }
+  .clock span:nth-child(even) { display: none; }
+  table { font-size: 11px; }
+  th, td { padding: .2rem .25rem; }
+  .chart .dots { stroke-width: 2; }
 }
 @media print {
   .chart svg { print-color-adjust: exact; height: 36px; }
   .table { overflow: visible; }
   table { font-size: 10px; }
   th, td { padding: .15rem .35rem; }
-  h3, caption { break-after: avoid; }
+  h3, caption, p:has(+ figure) { break-after: avoid; }
   a { color: inherit; text-decoration: none; }
 }
 @page { margin: 14mm; }
@@ -113,7 +117,8 @@ class Chart:
             f'<span style="left:{100 * x / WIDTH:.1f}%">{self._tick_text(t_s)}</span>'
             for t_s, x in zip(self._ticks_s, self._x(self._ticks_s), strict=True)
         )
-        axis = f'<div class="axis">{"".join(ticks)}</div>'
+        classes = "axis clock" if self._zero_s is None else "axis"
+        axis = f'<div class="{classes}">{"".join(ticks)}</div>'
         return f'<div class="chart">{"".join(self._lanes)}{axis}</div>'
 
     def _lane(self, label: str, scale: str, marks: str, attributes: str = "") -> None:

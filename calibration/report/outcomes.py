@@ -42,7 +42,7 @@ class Outcome(StrEnum):
 class Judged:
     event: Stretch
     outcome: Outcome
-    lead_s: float = math.nan
+    lead_s: float  # NaN if no warning came in time
 
 
 @dataclass(frozen=True)
@@ -142,25 +142,28 @@ class _Forecast:
         return tally, scored, caught
 
     def _judge(self, event: Stretch, caught: dict[int, bool]) -> Judged:
-        """Takes the event's step out of `caught`, since two onsets in one step count once."""
         step = self._step(event.onset_s)
-        first = int(self._t_s.searchsorted(event.onset_s - self._horizon_s))
-        before = slice(first, step + 1)
-        if step in caught:
-            if not caught.pop(step):
-                return Judged(event, Outcome.MISSED)
-            warned_s = self._t_s[before][self._warning[before]]
-            return Judged(event, Outcome.CAUGHT, event.onset_s - warned_s[0])
+        before = slice(self._step(event.onset_s - self._horizon_s), step + 1)
+        leads_s = event.onset_s - self._t_s[before][self._warning[before]]
+        lead_s = max(leads_s[leads_s > MIN_LEAD_S].tolist(), default=math.nan)
+        if step not in caught:
+            return Judged(event, self._why_unscored(event, before), lead_s)
+        # Taken out, since two onsets in one step count once.
+        if caught.pop(step):
+            return Judged(event, Outcome.CAUGHT, lead_s)
+        return Judged(event, Outcome.MISSED, math.nan)
+
+    def _why_unscored(self, event: Stretch, before: slice) -> Outcome:
         if self._stimulated[before].any():
-            return Judged(event, Outcome.MATTRESS)
+            return Outcome.MATTRESS
         if self._care[before].any():
-            return Judged(event, Outcome.CARE)
+            return Outcome.CARE
         earlier = self._events[: self._events.index(event)]
         if any(event.onset_s <= other.over_s + RECOVERY_S for other in earlier):
-            return Judged(event, Outcome.CLUSTER)
+            return Outcome.CLUSTER
         if any(0 <= end_s - event.onset_s < SETTLE_S + STEP_S for _, end_s in self._stay.runs_s):
-            return Judged(event, Outcome.UNSETTLED)
-        return Judged(event, Outcome.UNKNOWN)
+            return Outcome.UNSETTLED
+        return Outcome.UNKNOWN
 
     def _refuted(self, scored: Flags) -> Flags:
         """The steps at which a warning would count, and that a whole quiet horizon followed."""

@@ -136,6 +136,7 @@ def _account_column(account: Account) -> dict[str, object]:
         "Caught by chance, with as much warning": f"{tally.events * tally.covered_share:.1f}",
         "Events missed": missed,
         "Events not scored": outcomes.total(),
+        "Of those, during or just after a mattress run": outcomes[Outcome.MATTRESS],
         "Lead time, median (range)": lead,
         "Warnings before a caught event": account.true_warnings,
         "False warnings": account.false_warnings,
@@ -201,7 +202,11 @@ def _outcome(judged: Sequence[Judged]) -> str:
     first = judged[0]
     if first.outcome is Outcome.CAUGHT:
         return f"caught, {first.lead_s:.0f} s ahead"
-    return "missed" if first.outcome is Outcome.MISSED else f"not scored: {first.outcome}"
+    if first.outcome is Outcome.MISSED:
+        return "missed"
+    if first.outcome is Outcome.MATTRESS and first.lead_s > 0:
+        return f"warned {first.lead_s:.0f} s ahead; not scored: mattress"
+    return f"not scored: {first.outcome}"
 
 
 def signals(stay: Stay) -> Section:

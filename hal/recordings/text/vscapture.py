@@ -8,7 +8,8 @@ import csv
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from contextlib import suppress
+from functools import lru_cache, partial
 from itertools import groupby, islice
 from pathlib import Path
 from statistics import mode
@@ -18,7 +19,7 @@ import numpy as np
 from hal.blocks import Channel, Samples
 from hal.errors import RecordingError
 from hal.recordings.channels import plain, same_name, usual_channel
-from hal.recordings.text.cells import clean, number_readings, parse_number
+from hal.recordings.text.cells import clean, decimal_marks, is_data, number_readings, parse_number
 from hal.recordings.text.clock import DAY_S, day_readings, parse_stamp
 from hal.recordings.text.layout import head_lines, likely_separators, open_text, split_line
 from hal.recordings.text.spool import Spool
@@ -110,11 +111,10 @@ class _Timeline:
         self._ticks = 0
 
     def tick(self, line: int, cells: Sequence[str]) -> int:
-        readings = number_readings(cells[1]) if len(cells) > 1 else {}
-        if not readings or not 0 <= max(readings.values()) < 2**32:
+        ticks = _ticks(*cells[1:2])
+        if ticks is None:
             problem = "is not a row of a VSCapture export: time, ticks, value. Correct or delete it"
             raise line_error(self._path, line, ",".join(cells), problem)
-        ticks = int(max(readings.values()))
         # While the ticks run on, a change of the monitor's clock changes nothing.
         if self._power_on is None or not 0 <= ticks - self._ticks <= 60 * _TICK_HZ:
             power_on = self._find_power_on(line, cells[0], ticks)
@@ -143,6 +143,12 @@ class _Timeline:
         return readings[0]
 
 
+@lru_cache(maxsize=4)
+def _ticks(cell: str = "") -> int | None:
+    ticks = max(number_readings(cell).values(), default=-1)
+    return int(ticks) if 0 <= ticks < 2**32 else None
+
+
 def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
     """Each row with its line, from the first that has a time and ticks or is a header."""
     separator = likely_separators(head_lines(path))[0]
@@ -150,21 +156,22 @@ def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
     with open_text(path) as file:
         reader = csv.reader(file, delimiter=separator, skipinitialspace=True)
         for row in reader:
-            if not begun and len(row) > 2 and row[1]:
+            if not begun and len(row) > 2 and (row[1] or is_data(clean(row[2]))):
                 begun = _is_numerics_header(row) or bool(re.search(r"\d:\d\d", row[0]))
             if begun and "".join(row).strip(" \t\x1a"):
                 yield reader.line_num, row
 
 
-def _number(path: Path, line: int, cell: str) -> float:
+def _number(path: Path, line: int, cell: str, mark: str | None = None) -> float:
+    """Unless the decimal `mark` is known, any point or comma is taken for it."""
+    if mark is None:
+        with suppress(ValueError):
+            value = float(cell)
+            return value if math.isfinite(value) else math.nan
     try:
-        value = float(cell)
-    except ValueError:
-        try:
-            return parse_number(cell, ",")
-        except ValueError as problem:
-            raise line_error(path, line, cell, problem) from None
-    return value if math.isfinite(value) else math.nan
+        return parse_number(cell, mark or ",")
+    except ValueError as problem:
+        raise line_error(path, line, cell, problem) from None
 
 
 def _read_wave(path: Path, power_ons: list[int]) -> _Series:
@@ -172,9 +179,11 @@ def _read_wave(path: Path, power_ons: list[int]) -> _Series:
     name = found[1] if found else path.stem
     series, timeline = _Series(path, name, _BLOCK_TICKS), _Timeline(path, power_ons)
     closed = None
-    for _, group in groupby(_rows(path), key=lambda numbered: numbered[1][1:2]):
+    for _, group in groupby(_rows(path), key=lambda numbered: _ticks(*numbered[1][1:2])):
         block = list(group)
         tick = timeline.tick(*block[0])
+        # A spreadsheet that groups the thousands of the ticks has grouped those of the counts.
+        mark = next(iter(decimal_marks(block[0][1][1:2])), None)
         values = []
         for line, row in block:
             # The computer's time is optional, and a decimal comma splits the value in two.
@@ -183,7 +192,7 @@ def _read_wave(path: Path, power_ons: list[int]) -> _Series:
             if not cells or (closed and cells[-1].strip()) or (closed and len(cells) < 2):
                 problem = "is cut short. Copy the file again, or delete this line"
                 raise line_error(path, line, ",".join(row), problem)
-            values.append(_number(path, line, ",".join(cells).rstrip(", ")))
+            values.append(_number(path, line, ",".join(cells).rstrip(", "), mark))
         series.add(tick, np.array(values))
     if series.first_tick < 0:
         raise RecordingError(f"{path} has no rows of time, ticks and value. Export it again.")

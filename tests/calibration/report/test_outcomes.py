@@ -62,6 +62,7 @@ def test_an_event_at_1000_s(tmp_path, story, outcome, true_and_false):
     assert [each.outcome for each in account.events] == [outcome]
     assert (account.true_warnings, account.false_warnings) == true_and_false
     assert account.leads_s == [201] * (outcome is Outcome.CAUGHT)
+    assert (account.events[0].lead_s == 201) == (story.get("warnings_s") == [(800, 850)])
 
 
 def test_only_the_first_of_a_cluster_is_scored(tmp_path):

@@ -34,6 +34,30 @@ def test_counts_and_millivolts_give_the_same_ecg(tmp_path, value):
     assert (wave.rate_hz, wave.label, set(wave.samples)) == (250, "NOM_ECG_ELEC_POTL_II", {0.5})
 
 
+@pytest.mark.parametrize(
+    ("ticks", "value"),
+    [
+        ('"2,209,792"', '"8,292"'),
+        ("2.209.792", "8.292"),
+        ("2 209 792", "8 292"),
+        ("2209792.0", "0.5"),
+    ],
+)
+def test_thousands_separators_are_not_taken_for_decimal_marks(tmp_path, ticks, value):
+    path = export(tmp_path, "ECG_ELEC_POTL_II", [("01-02-2024 10:00:00.000", ticks, value)], 64)
+    assert set(whole(path).waves["ecg"].samples) == {0.5}
+
+
+def test_a_first_row_with_other_ticks_is_neither_dropped_nor_a_block_of_its_own(tmp_path):
+    path = export(tmp_path, "RESP", [("01-02-2024 10:00:00.000", 2048, 4095)])
+    text = path.read_text()
+    path.write_text(text.replace(",2048,", ",2048.0,", 1))
+    assert whole(path).waves["resp"].rate_hz == 62.5
+    path.write_text(text.replace(",2048,", ",,", 1))
+    with pytest.raises(RecordingError, match="line 1:"):
+        whole(path)
+
+
 def test_numerics_follow_their_changing_header_and_the_waves_clock(tmp_path):
     numerics = tmp_path / "MPDataExport.csv"
     numerics.write_text(
