@@ -6,9 +6,10 @@ and a channel that a block leaves out is unknown throughout that block.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from itertools import groupby
 from typing import Protocol
 
 import numpy as np
@@ -80,6 +81,26 @@ class Block:
     def pieces(self, length_ms: int) -> Iterator["Block"]:
         for start_ms in range(self.start_ms, self.end_ms, length_ms):
             yield self.between(start_ms, start_ms + length_ms)
+
+
+def join_alike(blocks: Iterable[Block]) -> list[Block]:
+    """Consecutive blocks, in as few as can say the same."""
+
+    def form(block: Block) -> object:
+        waves = {channel: (wave.rate_hz, wave.label) for channel, wave in block.waves.items()}
+        return waves, block.faults, block.alerts, block.simulated
+
+    joined = []
+    for _, alike in groupby(blocks, form):
+        parts = list(alike)
+        waves = {
+            channel: replace(
+                wave, samples=np.concatenate([p.waves[channel].samples for p in parts])
+            )
+            for channel, wave in parts[0].waves.items()
+        }
+        joined.append(replace(parts[0], end_ms=parts[-1].end_ms, waves=waves))
+    return joined
 
 
 def sample_index(time_ms: int, rate_hz: float) -> int:

@@ -28,6 +28,15 @@ def take(arrays: Arrays, name: str, shape: tuple[int | None, ...]) -> NDArray[An
     return array
 
 
+def check_version(arrays: Arrays, version: int, owner: str) -> None:
+    found = take(arrays, "version", ())
+    if found != version:
+        raise ModelError(
+            f"{owner} has version {found}, but this software reads version {version}; "
+            "train it again"
+        )
+
+
 def nest(prefix: str, arrays: Arrays) -> dict[str, NDArray[Any]]:
     """`arrays` under names that start with `prefix/`."""
     return {f"{prefix}/{name}": array for name, array in arrays.items()}

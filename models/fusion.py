@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import Arrays, Floats, nest, take, unnest
+from models.arrays import Arrays, Floats, check_version, nest, take, unnest
 from models.errors import ModelError
 from models.logistic import Logistic, fit_logistic
 
@@ -70,12 +70,7 @@ class FusionModel:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "FusionModel":
-        version = take(arrays, "version", ())
-        if version != VERSION:
-            raise ModelError(
-                f"the fused warning has version {version}, but this software reads version "
-                f"{VERSION}; train it again"
-            )
+        check_version(arrays, VERSION, "the fused warning")
         regressions = {}
         for name, columns in FORMS.items():
             if stored := unnest(name, arrays):

@@ -14,10 +14,10 @@ from calibration.cohort import Infant
 from calibration.commands.cohort_options import Cohort, add_cohort_options, add_number, load_cohort
 from calibration.fusion import evaluate_fusion
 from calibration.pages import Section, render_page
-from edge.disk import make_folder, replace_file
 from edge.errors import UsageError
 from edge.records import Kind
 from edge.signals.types import Quality
+from hal.disk import make_folder, replace_file
 from models.errors import ModelError
 
 METRICS_VERSION = 1

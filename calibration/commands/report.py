@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from calibration.report import build_report
-from edge.disk import replace_file
 from edge.errors import UsageError
+from hal.disk import replace_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from calibration.commands.password import ask_password
 from calibration.signing import SecretKey
-from edge.disk import replace_file
 from edge.errors import UsageError
 from edge.updates.install import shown
 from edge.updates.minisign import key_name, signature_path
+from hal.disk import replace_file
 from models.bundle import Bundle
 from models.bundle.archive import read_file
 from models.errors import ModelError

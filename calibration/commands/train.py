@@ -18,8 +18,8 @@ from calibration.commands.cohort_options import (
     whole_number,
 )
 from calibration.fusion import fit_fusion
-from edge.disk import make_folder, replace_file
 from edge.errors import UsageError
+from hal.disk import make_folder, replace_file
 from models.bundle import Bundle, Manifest, Training, load_factory
 from models.bundle.manifest import MAX_SERIAL
 from models.errors import ModelError

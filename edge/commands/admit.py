@@ -6,11 +6,11 @@ from pathlib import Path
 
 from edge.commands.options import add_config_option
 from edge.config import load_config
-from edge.disk import make_folder
 from edge.errors import UsageError
 from edge.service.status import ask
 from edge.stay.state import LEARNED
 from edge.stay.stays import next_stay
+from hal.disk import make_folder
 
 TAKE_UP_WAIT_S = 20.0
 ASK_EVERY_S = 0.1

@@ -23,7 +23,7 @@ from edge.service.watcher import watching
 from edge.stay import stays
 from edge.stay.lock import hold_state_dir
 from edge.updates.updater import Updater
-from hal.blocks import Block, LinkFault
+from hal.blocks import Block, LinkFault, join_alike
 from hal.intellivue import MonitorSource, advice
 from hal.outputs import ALL_OFF, Outputs
 from hal.system import BoardHealth, Notifier
@@ -32,6 +32,7 @@ PASS_S = 0.25  # the longest wait for the monitor, and so the slowest heartbeat
 LATE_S = 1.5  # by when the outputs have expired
 LATE_HOLD_S = 10.0
 STATUS_S = 1.0
+BACKLOG_MS = 8000  # the most signal that one pass takes
 # A run with a duration is somebody's test, which should not wait for ever.
 FIRST_SAMPLE_WAIT_S = 30.0
 
@@ -123,7 +124,7 @@ class Service:
         self._renewed_s = time.monotonic()
 
     def _pass(self, stay: LiveStay, source: MonitorSource, outputs: Outputs) -> None:
-        blocks = source.read(PASS_S)
+        blocks = _read_backlog(source)
         buttons = outputs.pressed()
         for button in buttons:
             stay.press(button)
@@ -175,6 +176,15 @@ class Service:
                 **asdict(source.statistics),
             },
         }
+
+
+def _read_backlog(source: MonitorSource) -> list[Block]:
+    """A loop that has fallen behind catches up faster on one long block than on many short ones."""
+    blocks = more = source.read(PASS_S)
+    while more and blocks[-1].end_ms - blocks[0].start_ms < BACKLOG_MS:
+        more = source.read(0.0)
+        blocks = blocks + more
+    return join_alike(blocks)
 
 
 def serve(service: Service) -> None:

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from edge.disk import make_folder, replace_file, sync_folder
 from edge.errors import UsageError
+from hal.disk import make_folder, replace_file, sync_folder
 from hal.recordings.stay.layout import WAVES_FOLDER
 
 EVENTS = "events.jsonl"

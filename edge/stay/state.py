@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.disk import make_folder, replace_file
+from hal.disk import make_folder, replace_file
 from models.arrays import Arrays
 from models.errors import ModelError
 

@@ -11,11 +11,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from edge.disk import make_folder
 from edge.errors import UsageError
 from edge.updates.install import install, read_verified, refuse, shown
 from edge.updates.minisign import SIGNATURE_SUFFIX, signature_path
 from edge.updates.store import BundleStore
+from hal.disk import make_folder
 from models.bundle import Bundle
 from models.errors import ModelError
 

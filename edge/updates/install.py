@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from edge.disk import replace_file
 from edge.errors import UsageError
 from edge.updates.ledger import Ledger
 from edge.updates.minisign import PublicKey, Signature, key_name, signature_path
 from edge.updates.store import BundleStore
 from edge.updates.trial import try_in_child
+from hal.disk import replace_file
 from models.bundle import Bundle
 from models.bundle.archive import read_file
 from models.errors import ModelError

@@ -15,9 +15,9 @@ from copy import deepcopy
 from functools import lru_cache
 from pathlib import Path
 
-from edge.disk import make_folder, replace_file
 from edge.errors import UsageError
 from edge.updates.ledger import Entry, Ledger, name_of
+from hal.disk import make_folder, replace_file
 from models.bundle import Bundle, load_factory
 from models.bundle.archive import read_file
 from models.errors import ModelError

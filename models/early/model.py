@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import Arrays, Floats, nest, take, unnest
+from models.arrays import Arrays, Floats, check_version, nest, take, unnest
 from models.early.chsmm import Chsmm
 from models.errors import ModelError
 
@@ -51,12 +51,7 @@ class EarlyModel:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "EarlyModel":
-        version = take(arrays, "version", ())
-        if version != VERSION:
-            raise ModelError(
-                f"the early detector has version {version}, but this software reads version "
-                f"{VERSION}; train it again"
-            )
+        check_version(arrays, VERSION, "the early detector")
         shift_s = float(take(arrays, "amplitude_shift_s", ()))
         if not 0 <= shift_s <= max(AMPLITUDE_SHIFTS_S):
             raise ModelError(

@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import Arrays, Floats, take
+from models.arrays import Arrays, Floats, check_version, take
 from models.errors import ModelError
 from models.rhythm.point_process import PointProcess
 
@@ -72,12 +72,7 @@ def take_features(arrays: Arrays, name: str, shape: tuple[int | None, ...] = ())
 
 
 def check_curve_version(arrays: Arrays) -> None:
-    version = take(arrays, "version", ())
-    if version != CURVE_VERSION:
-        raise ModelError(
-            f"the bradycardia curves have version {version}, but this software reads "
-            f"version {CURVE_VERSION}; train them again"
-        )
+    check_version(arrays, CURVE_VERSION, "the bradycardia forecast")
 
 
 @dataclass(frozen=True)

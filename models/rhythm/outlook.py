@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import Arrays, Floats, nest, take, unnest
+from models.arrays import Arrays, Floats, check_version, nest, take, unnest
 from models.errors import ModelError
 from models.rhythm.point_process import Estimate, PointProcess
 from models.rhythm.quadratic_svm import QuadraticSvm
@@ -66,12 +66,7 @@ class OutlookModel:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "OutlookModel":
-        version = take(arrays, "version", ())
-        if version != VERSION:
-            raise ModelError(
-                f"the outlook has version {version}, but this software reads version {VERSION}; "
-                "train it again"
-            )
+        check_version(arrays, VERSION, "the outlook")
         horizons_h = take(arrays, "horizons_h", (None,)).tolist()
         if not set(horizons_h) <= set(HORIZONS_H):
             raise ModelError(f"the outlook's horizons {horizons_h} are not among {HORIZONS_H}")

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from hal.blocks import Block, Channel
+from hal.disk import replace_file, sync_folder
 from hal.recordings.stay.layout import (
     WAVES_FOLDER,
     Marks,
@@ -94,7 +95,7 @@ class StayRecorder:
     def _start_segment(self, block: Block) -> "_Segment":
         folder = self._stay_dir / WAVES_FOLDER
         folder.mkdir(parents=True, exist_ok=True)
-        _sync_folder(self._stay_dir)
+        sync_folder(self._stay_dir)
         keep_bytes = self._quota_bytes - self._segment_bytes - _SLACK_BYTES
         serial = make_room(self._stay_dir.parent, keep_bytes, _HOUR_BYTES - self._spare_bytes())
         if self._spare_bytes() < _SLACK_BYTES:
@@ -192,7 +193,7 @@ class _Segment:
 
     def save_notes(self) -> None:
         if len(self._notes) > self._saved_notes:
-            _replace(self._files.path(".evt"), encode_notes(self._notes))
+            replace_file(self._files.path(".evt"), encode_notes(self._notes))
             self._saved_notes = len(self._notes)
 
     def sync(self) -> None:
@@ -216,7 +217,7 @@ class _Segment:
         comments = [SIMULATED_COMMENT] * self._simulated
         comments.append(f"starts {self._files.origin_ms / 1000:.3f} s into the stay")
         text = self._framer.header(self._files.name, comments, finished=finished)
-        _replace(self._files.path(".hea"), text.encode())
+        replace_file(self._files.path(".hea"), text.encode())
         self.published = True
 
 
@@ -247,19 +248,3 @@ def _write_synced(path: Path, data: bytes, mode: str) -> None:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
-
-
-def _replace(path: Path, data: bytes) -> None:
-    """After a power cut the file is the old one or the new one, and never a part of either."""
-    temporary = path.with_suffix(".tmp")
-    _write_synced(temporary, data, "wb")
-    temporary.replace(path)
-    _sync_folder(path.parent)
-
-
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -5,9 +5,7 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-import numpy as np
-
-from hal.blocks import Block, Wave
+from hal.blocks import Block, join_alike
 from hal.virtual.infant.body.life import Chunk, live
 from hal.virtual.infant.plan.schedule import Script, check_script
 from hal.virtual.infant.sensors import RATES_HZ, sense
@@ -79,7 +77,7 @@ class VirtualInfant:
             while latest.end_ms < end_ms:
                 latest = next(made)
                 parts.append(latest.between(start_ms, end_ms))
-            yield _joined(parts)
+            yield from join_alike(parts)
             if end_ms == limit_ms:
                 return
 
@@ -87,11 +85,3 @@ class VirtualInfant:
 def endless_blocks(seed: int, block_ms: int) -> Iterator[Block]:
     """The infant of this seed, for as long as it is read."""
     return VirtualInfant(seed, duration_s=1).endless(block_ms)
-
-
-def _joined(parts: list[Block]) -> Block:
-    waves = {
-        channel: Wave(rate_hz, np.concatenate([part.waves[channel].samples for part in parts]))
-        for channel, rate_hz in RATES_HZ.items()
-    }
-    return Block(parts[0].start_ms, parts[-1].end_ms, waves, simulated=True)
