@@ -28,7 +28,8 @@ from tests.hil import rig as rigs
 from tests.hil.rig import Rig, read_events
 
 # Refits are off, since a live one lands when its process ends and a replayed one at the next step.
-TABLES = "[recording]\nenabled = true\n[learning]\nenabled = false\n[mattress]\nrest_s = 10\n"
+# The mattress runs once, since its rest goes on while a restarted box waits for the monitor.
+TABLES = "[recording]\nenabled = true\n[learning]\nenabled = false\n[mattress]\nrest_s = 1800\n"
 SLOW, FAST = 4, 50
 
 

@@ -44,7 +44,7 @@ def is_vscapture(path: Path) -> bool:
     lines = head_lines(path)
     separator = likely_separators(lines)[0]
     rows = [split_line(line, separator) for line in lines[:20]]
-    return any(_is_numerics_header(row) and "nom" in plain("".join(row)) for row in rows)
+    return any("relativetime" in map(plain, row) and "nom" in plain("".join(row)) for row in rows)
 
 
 def vscapture_tracks(paths: Sequence[Path], names: Mapping[Channel, str]) -> list[Track]:
@@ -214,6 +214,8 @@ def _read_numerics(path: Path, names: Mapping[Channel, str], power_ons: list[int
                 if usual_channel(name) or any(same_name(name, n) for n in names.values())
             }
             continue
+        if not width:
+            break
         if "".join(row[width:]).strip() or len(row) <= max(columns, default=0):
             problem = (
                 f"has {len(row)} cells, and its header has {width}, so its values cannot be told "
@@ -225,6 +227,11 @@ def _read_numerics(path: Path, names: Mapping[Channel, str], power_ons: list[int
             if name not in found:
                 found[name] = _Series(path, name, _NUMERIC_TICKS)
             found[name].add(tick, np.array([_number(path, line, row[position])]))
+    if not width:
+        raise RecordingError(
+            f"{path} must begin with the columns Time and RelativeTime, as VSCapture writes them. "
+            "Put them back, or export again."
+        )
     if not found:
         raise RecordingError(f"{path} holds no heart rate, pulse or SpO2. Leave it out.")
     return list(found.values())

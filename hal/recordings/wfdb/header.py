@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hal.errors import RecordingError
+from hal.recordings.text.layout import open_text
 
 SIMULATED_COMMENT = "simulated: made by the virtual infant or a monitor in demo mode"
 DURATION_COMMENT = "duration_ms:"
@@ -61,7 +62,8 @@ def header_path(record: Path) -> Path:
 
 def read_header(path: Path) -> Header:
     try:
-        text = path.read_text("utf-8-sig", errors="replace")
+        with open_text(path) as file:
+            text = file.read()
     except OSError as error:
         raise RecordingError(f"cannot read the header {path}: {error.strerror}.") from error
     lines = [(number, line.strip()) for number, line in enumerate(text.splitlines(), 1)]

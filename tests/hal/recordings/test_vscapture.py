@@ -58,6 +58,16 @@ def test_a_first_row_with_other_ticks_is_neither_dropped_nor_a_block_of_its_own(
         whole(path)
 
 
+@pytest.mark.parametrize("order", [(2, 1, 0), (1, 0, 2), (0, 2, 1), (1, 2)])
+def test_ticks_in_a_moved_column_are_not_taken_for_seconds(tmp_path, order):
+    rows = [("Time", "RelativeTime", "NOM_PULS_OXIM_SAT_O2")]
+    rows += [(f"02/01/2024 10:00:0{n}", str(8192 * n), "95") for n in range(5)]
+    path = tmp_path / "MPDataExport.csv"
+    path.write_text("".join(",".join(row[n] for n in order) + "\n" for row in rows))
+    with pytest.raises(RecordingError, match="Time and RelativeTime"):
+        whole(path)
+
+
 def test_numerics_follow_their_changing_header_and_the_waves_clock(tmp_path):
     numerics = tmp_path / "MPDataExport.csv"
     numerics.write_text(

@@ -175,3 +175,10 @@ def test_real_records_agree_with_wfdb(real_data, name):
     for wave in waves.values():
         column = expected.p_signal[:, expected.sig_name.index(wave.label)]
         np.testing.assert_array_equal(wave.samples[: len(column)], column)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_header_saved_by_a_text_editor_reads_the_same(tmp_path, encoding):
+    (tmp_path / "a.dat").write_bytes(np.full(500, 500, "<i2").tobytes())
+    (tmp_path / "a.hea").write_text("a 1 250\r\na.dat 16 1/\u00b5V 16 0 0 0 0 II\r\n", encoding)
+    assert set(whole(tmp_path / "a").waves["ecg"].samples) == {0.5}
