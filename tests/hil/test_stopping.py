@@ -17,8 +17,9 @@ from hal.outputs import Button, Pins
 from hal.outputs.calibration import Calibration, Point
 from hal.outputs.simulated import press, read_changes
 from hal.virtual.infant import Episode, VirtualInfant
-from tests.hal.outputs.fakes import eventually, install_aplay
+from tests.hal.outputs.fakes import install_aplay
 from tests.hil import rig as rigs
+from tests.waiting import eventually
 
 LIMIT_S = 3.0
 ENABLE, HEARTBEAT = Pins().mattress_enable, Pins().heartbeat

@@ -18,7 +18,7 @@ SIDECAR_VERSION = 1
 
 _NAME = re.compile(r"s(\d+)_(\d+)ms")
 # The header goes first, so that a half-deleted segment is no longer a record.
-_WAVE_SUFFIXES = (".hea", ".tmp", ".jsonl", ".dat")
+_WAVE_SUFFIXES = (".hea", ".jsonl", ".dat")
 
 
 @dataclass(frozen=True, order=True)
