@@ -1,27 +1,27 @@
 """How often the self-audit trusts a useless forecast: python -m benchmarks.audit [STAYS]
 
-Whole stays of infants with no precursor go through the box's pipeline, in shadow mode. Long stays
+Stays with no precursor go through the box's forecasts, as in shadow mode. Long stays
 are then pieced together from one stay's warnings and another's events, which cannot be related.
 """
 
 import sys
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
-from benchmarks.cohorts import FIRST_SEED
+from benchmarks.cohorts import cohort
 from benchmarks.support import print_table
 from calibration.parallel import map_parallel
 from edge.config import Config
 from edge.forecast.apnea.refitters import InlineRefitter
 from edge.forecast.audit import Audit
-from edge.forecast.suite import APNEA_HORIZON_S, BRADYCARDIA_HORIZON_S
+from edge.forecast.suite import APNEA_HORIZON_S, BRADYCARDIA_HORIZON_S, Forecasts
 from edge.forecast.types import STEP_S, Moment
-from edge.pipeline import Pipeline
 from edge.records import Kind
-from edge.replay import BLOCK_MS
-from hal.virtual.infant import DEFAULT_PRECURSOR, VirtualInfant
+from edge.signals.types import TICK_HZ
+from hal.virtual.infant import DEFAULT_PRECURSOR
 from models.bundle import load_factory
 
 DAY_S = 86_400
@@ -32,14 +32,19 @@ AUDITS = {
 }
 
 
-def run_stay(precursor, days, number):
-    pipeline = Pipeline(Config(), load_factory(), InlineRefitter())
-    infant = VirtualInfant(FIRST_SEED + 100 + number, days * DAY_S, precursor)
+def run_stay(infant):
+    forecasts, moments, events = (
+        Forecasts(Config(), load_factory(), InlineRefitter()),
+        infant.moments(),
+        [],
+    )
+    for signals in infant.pieces():
+        forecasts.observe(signals)
+        for moment in islice(moments, signals.ticks // (STEP_S * TICK_HZ)):
+            events += [*moment.events, *forecasts.step(moment)]
+    assert not forecasts.failed
     kinds = {Kind.ABH, Kind.BRADYCARDIA, Kind.FORECAST, Kind.MODEL}
-    events = [
-        e for b in infant.blocks(BLOCK_MS) for e in pipeline.push(b).events if e.kind in kinds
-    ]
-    return events, pipeline.forecasts.status()
+    return [event for event in events if event.kind in kinds], forecasts.status()
 
 
 def trusted_after_h(events):
@@ -86,18 +91,18 @@ def row(label, runs):
 
 
 def main(stays):
-    null = map_parallel(partial(run_stay, 0.0, 1), range(stays), "No precursor")
+    null = map_parallel(run_stay, cohort(0, stays), "No precursor")
     pieced = map_parallel(partial(pieced_stay, [e for e, _ in null]), range(PIECED_STAYS), "Pieced")
-    usual = map_parallel(partial(run_stay, DEFAULT_PRECURSOR, 2), range(4), "Precursor")
+    usual = map_parallel(run_stay, cohort(DEFAULT_PRECURSOR), "Precursor")
     print_table(
         ["Simulated stays", "Ever trusted", "After hours, median", "Events caught (by chance)"],
         [
             row("24 h, no precursor", null),
             [f"{PIECED_DAYS} days, pieced together", f"{sum(pieced)} of {len(pieced)}", "", ""],
-            row(f"48 h, precursor {DEFAULT_PRECURSOR}", usual),
+            row(f"24 h, precursor {DEFAULT_PRECURSOR}", usual),
         ],
     )
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 12)

@@ -63,7 +63,9 @@ def test_a_fault_is_named_within_5_s_and_data_is_back_within_10_s(fault):
         assert link.monitor.dropped_frames == 0
 
 
-@pytest.mark.parametrize("fault", DIAGNOSES.keys() - MOMENTARY - {Fault.NOISE, Fault.WRONG_BAUD})
+@pytest.mark.parametrize(
+    "fault", sorted(DIAGNOSES.keys() - MOMENTARY - {Fault.NOISE, Fault.WRONG_BAUD})
+)
 def test_a_fault_that_is_there_from_the_start_is_named(fault):
     link = SimulatedLink()
     link.start_fault(fault)
