@@ -1,6 +1,8 @@
-"""The machine under the service: systemd's notification socket, heat and supply voltage."""
+"""The machine under the service: systemd's notification socket, heat, supply voltage and heap."""
 
+import ctypes
 import os
+import platform
 import socket
 from contextlib import suppress
 from pathlib import Path
@@ -11,6 +13,9 @@ UNDER_VOLTAGE = "under_voltage"
 # A Pi starts to slow its processor at 80 C. The lower figure keeps the condition from chattering.
 HOT_C = 80.0
 COOLED_C = 75.0
+
+M_MMAP_THRESHOLD, M_ARENA_MAX = -3, -8  # of mallopt(3)
+LARGE_BYTES = 128 * 1024
 
 
 class Notifier:
@@ -67,6 +72,21 @@ class BoardHealth:
         if any(_read(alarm) == "1" for alarm in self._voltage_alarms):
             found.add(UNDER_VOLTAGE)
         return frozenset(found)
+
+
+class Heap:
+    """Keeps glibc from hoarding what a refit or an update has freed. Elsewhere it does nothing."""
+
+    def __init__(self) -> None:
+        self._libc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+        if self._libc:
+            self._libc.mallopt(M_ARENA_MAX, 1)
+            # Left alone, this threshold rises after each large array, and the heap with it.
+            self._libc.mallopt(M_MMAP_THRESHOLD, LARGE_BYTES)
+
+    def trim(self) -> None:
+        if self._libc:
+            self._libc.malloc_trim(0)
 
 
 def _read(path: Path) -> str:

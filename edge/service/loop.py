@@ -26,7 +26,7 @@ from edge.updates.updater import Updater
 from hal.blocks import Block, LinkFault, join_alike
 from hal.intellivue import MonitorSource, advice
 from hal.outputs import ALL_OFF, Outputs
-from hal.system import BoardHealth, Notifier
+from hal.system import BoardHealth, Heap, Notifier
 
 PASS_S = 0.25  # the longest wait for the monitor, and so the slowest heartbeat
 LATE_S = 1.5  # by when the outputs have expired
@@ -70,6 +70,7 @@ class Service:
 
     def run(self) -> None:
         config = self._config
+        heap = Heap()
         with ExitStack() as stack:
             stack.enter_context(hold_state_dir(config.state_dir))
             outputs = open_outputs(config.outputs, config.mattress, config.mode, config.state_dir)
@@ -81,7 +82,7 @@ class Service:
                 showing(config.page, history, lambda: self.status, self._any_page_port)
             )
             updater = stack.enter_context(Updater(config.state_dir))
-            stack.enter_context(watching([self._look, updater.poll]))
+            stack.enter_context(watching([self._look, updater.poll, heap.trim]))
             stack.callback(self._notifier.stopping)
             while not self._stopping:
                 self._run_stay(outputs, updater)
@@ -118,6 +119,7 @@ class Service:
         for listener in self.listeners:
             listener.stay_began()
         self._publish(stay, source)
+        gc.unfreeze()  # the last stay may be among the frozen
         gc.collect()
         gc.freeze()  # or each full collection would walk every module, inside some alarm's path
         self._notifier.ready()
