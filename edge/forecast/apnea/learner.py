@@ -33,14 +33,6 @@ REASONS = (None, "missed_event", "schedule", "new_bundle", "retry")
 Note = dict[str, Any]  # the details of a model event
 
 
-def _store(capacity: int) -> Ring:
-    ring = Ring(capacity, FRAME)
-    # Touch every page now, so that the service does not seem to grow as frames arrive.
-    ring.extend(np.broadcast_to(np.zeros(1, FRAME), capacity))
-    ring.clear()
-    return ring
-
-
 def _frame_arrays(frames: Table) -> Arrays:
     return {name: frames[name] for name in FRAME.names or ()}
 
@@ -58,8 +50,8 @@ class Learner:
 
     def __init__(self, model: ApneaModel, settings: LearningSettings, refitter: Refitter) -> None:
         self._settings, self._refitter = settings, refitter
-        self._inter = _store(settings.max_inter_frames if settings.enabled else 1)
-        self._pre = _store(settings.max_pre_frames if settings.enabled else 1)
+        self._inter = Ring(settings.max_inter_frames if settings.enabled else 1, FRAME)
+        self._pre = Ring(settings.max_pre_frames if settings.enabled else 1, FRAME)
         self._rate_sum_bpm, self._rate_ticks = 0.0, 0
         self._notes: list[Note] = []
         self._due: str | None = None  # why a refit is wanted
