@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from calibration import breathing, rhythm
+from calibration import breathing, early, rhythm
 from calibration.apnea import evaluation as apnea
 from calibration.apnea.paper import PaperOptions
 from calibration.cohort import Infant
@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.out.exists() and not args.out.is_dir():
         raise UsageError(f"{args.out} is a file; give --out a folder")
+    make_folder(args.out.absolute())  # before the work, which an unusable --out would waste
     extras = [rhythm.evaluate_outlook_table(args.outlook_table)] if args.outlook_table else []
     cohort = load_cohort(args)
     sections, reasons = [], {}
@@ -66,7 +67,6 @@ def run(args: argparse.Namespace) -> int:
         **{section.key: section.metrics for section in sections},
     }
     page = render_page(f"Evaluation of {args.folder.resolve().name}", notices, sections)
-    make_folder(args.out.absolute())
     replace_file(args.out / "metrics.json", json.dumps(metrics, indent=1).encode() + b"\n")
     replace_file(args.out / "report.html", page.encode())
     print(*_headlines(metrics), *notices, f"Report: {args.out / 'report.html'}", sep="\n")
@@ -82,6 +82,7 @@ def _scorers(cohort: Cohort, args: argparse.Namespace) -> dict[str, Callable[[],
     scorers: dict[str, Callable[[], Section]] = {
         "apnea": partial(apnea.evaluate, infants, options),
         "bradycardia": partial(rhythm.evaluate_bradycardia, infants),
+        "early": partial(early.evaluate, infants),
         "outlook": partial(rhythm.evaluate_outlook, infants),
         "fusion": partial(evaluate_fusion, infants, cohort.training),
         "artifact": lambda: breathing.evaluate_artifact(

@@ -9,6 +9,7 @@ import pytest
 from calibration import folder
 from calibration.cli import main
 from calibration.cohort import Infant
+from calibration.commands.evaluate import PARTS
 from hal.blocks import Channel
 from hal.errors import RecordingError
 from hal.virtual.infant import Episode, VirtualInfant
@@ -57,6 +58,7 @@ def test_pics_gives_a_recorded_model_and_a_verdict(pics, tmp_path, capsys, mocke
         <= 0.9
         < metrics["cohort"]["infant1"]["usable_share"]
     )
+    assert set(PARTS) <= {*metrics, *metrics["not_scored"]}
     assert "<img" in (scores / "report.html").read_text()
 
     mocker.patch.object(Infant, "build", side_effect=AssertionError("the cache was not used"))
@@ -78,6 +80,24 @@ def test_records_without_events_are_refused_with_the_reason(tmp_path, capsys, co
     assert main([command, records, "--out", str(out), "--cache", str(tmp_path / "cache")]) == 1
     assert "longer records" in capsys.readouterr().err
     assert not out.is_file()
+
+
+def test_every_part_that_can_be_asked_for_is_scored_or_refused(tmp_path, capsys):
+    records, cache = str(tmp_path / "records"), str(tmp_path / "cache")
+    assert main(["simulate", "--out", records, "--infants", "2", "--hours", "0.05"]) == 0
+    for part in PARTS:
+        out = tmp_path / part
+        if main(["evaluate", records, "--out", str(out), "--cache", cache, "--only", part]):
+            assert "can be scored" in capsys.readouterr().err
+        else:
+            assert part in json.loads((out / "metrics.json").read_text())
+
+
+@pytest.mark.parametrize("command", ["train", "evaluate"])
+def test_an_unusable_out_is_refused_before_any_work(tmp_path, capsys, command):
+    (tmp_path / "file").touch()
+    assert main([command, "absent", "--out", str(tmp_path / "file" / "out")]) == 1
+    assert str(tmp_path / "file") in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
