@@ -59,8 +59,8 @@ class Stream:
         while not self._closing.is_set():
             try:
                 cause = self._play()
-            except OSError as error:
-                cause = str(error)
+            except Exception as error:  # were the thread to die, the silence would pass for health
+                cause = str(error) or type(error).__name__
             if self._closing.is_set():
                 return
             failure = (

@@ -53,6 +53,7 @@ class PacedOutputs:
         self._presses: deque[Button] = deque(maxlen=16)
         self._ticked_s = time.monotonic()
         self._mattress_off_s = self._ticked_s
+        self._withheld_s = float("-inf")  # when the heartbeat last began to be withheld
         self._faulty_until_s = float("-inf")
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._pace, name="outputs", daemon=True)
@@ -61,9 +62,10 @@ class PacedOutputs:
     def apply(self, commands: Commands) -> None:
         now_s = time.monotonic()
         self._order = (commands, now_s + EXPIRY_S)
-        # With the thread stuck or failing nothing here can stop the mattress, so the heartbeat
-        # is withheld and the outside cut-off does it.
-        if self._closing.is_set() or now_s - self._ticked_s > EXPIRY_S:
+        if self._closing.is_set():
+            return
+        if now_s - self._ticked_s > EXPIRY_S:
+            self._withhold_heartbeat(now_s)
             return
         with self._noting_faults(now_s):
             self._panel.beat()
@@ -82,6 +84,13 @@ class PacedOutputs:
             self._closing.set()
             self._thread.join(timeout=1.0)
             self._panel.close()
+
+    def _withhold_heartbeat(self, now_s: float) -> None:
+        """With the thread stuck or failing, only the outside cut-off can stop the mattress."""
+        if self._withheld_s < self._ticked_s:
+            self._withheld_s = now_s  # no fault yet: the whole process may have been held up
+        elif now_s - self._withheld_s > EXPIRY_S:
+            self._note_fault("the outputs are not being carried out", now_s)
 
     def _pace(self) -> None:
         while not self._closing.is_set():

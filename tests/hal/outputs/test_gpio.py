@@ -138,6 +138,16 @@ def test_the_buzzer_covers_for_a_dead_speaker_until_it_returns(gpio, card):
         assert gpio.pwms[12].frequency_hz == 520
 
 
+@pytest.mark.parametrize("error", [ValueError, MemoryError, OSError])
+def test_any_error_in_making_sound_is_a_fault_until_it_passes(gpio, card, mocker, error):
+    card.touch()
+    broken = mocker.patch.object(alsa, "to_pcm", side_effect=error)
+    with closing(GpioPanel(OutputSettings("gpio", "alsa", str(card)))) as panel:
+        eventually(lambda: panel.faults == {"audio_fault"})
+        mocker.stop(broken)
+        eventually(lambda: not panel.faults)
+
+
 def test_a_card_that_stops_taking_samples_is_a_fault(gpio, card, monkeypatch):
     card.with_name("aplay").write_text("#!/bin/sh\nexec sleep 30\n")
     monkeypatch.setattr(alsa, "STALL_S", 0.1)

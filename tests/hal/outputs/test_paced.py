@@ -1,5 +1,8 @@
+import threading
 import time
 from contextlib import closing
+
+import pytest
 
 from hal.outputs import ALL_OFF, Button, Commands, Priority, paced, simulated
 from hal.outputs.paced import PacedOutputs
@@ -45,6 +48,27 @@ def test_commands_still_expire_after_an_unforeseen_error(tmp_path, mocker):
         eventually(lambda: outputs.faults == {"output_fault"})
         eventually(lambda: outputs.apply(BUSY) or read_changes(tmp_path)[-1]["mattress"])
         eventually(lambda: read_changes(tmp_path)[-1]["cause"] == "expired")
+
+
+@pytest.mark.parametrize("method", ["show", "presses"])
+def test_a_panel_that_hangs_is_a_fault(tmp_path, mocker, method):
+    mocker.patch.object(paced, "EXPIRY_S", 0.05)
+    panel, released = SimulatedPanel(tmp_path), threading.Event()
+    mocker.patch.object(panel, method, side_effect=lambda *_: released.wait() and [])
+    with closing(PacedOutputs(panel)) as outputs:
+        eventually(lambda: outputs.apply(BUSY) or outputs.faults == {"output_fault"})
+        released.set()
+
+
+def test_a_process_that_was_held_up_whole_blames_no_output(tmp_path, mocker):
+    clock = mocker.patch.object(paced, "time", wraps=time).monotonic
+    clock.return_value = 0.0
+    mocker.patch.object(PacedOutputs, "_pace", lambda self: self._closing.wait())
+    with closing(PacedOutputs(SimulatedPanel(tmp_path))) as outputs:
+        clock.return_value = 60.0  # and the loop wakes before the thread does
+        outputs.apply(BUSY)
+        outputs.apply(BUSY)
+        assert not outputs.faults
 
 
 def test_a_press_is_heard_once_and_a_stale_one_never(tmp_path):
