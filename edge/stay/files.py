@@ -26,6 +26,7 @@ HEADERS = {
 }
 # A power cut can leave a run of zero bytes, as long as the last write, in place of its lines.
 TAIL_BYTES = 1 << 20
+LATEST_S = 1e10  # a time beyond this is damage
 
 
 def append(folder: Path, name: str, lines: bytes, sync: bool) -> None:
@@ -43,14 +44,14 @@ def append(folder: Path, name: str, lines: bytes, sync: bool) -> None:
                 written += os.pwrite(descriptor, data[written:], size + written)
             if sync and data:
                 os.fsync(descriptor)
+            if sync and not size:
+                sync_folder(folder)
         except OSError:
             with suppress(OSError):
                 os.ftruncate(descriptor, size)
             raise
     finally:
         os.close(descriptor)
-    if sync and not size:
-        sync_folder(folder)
 
 
 def whole_length(descriptor: int) -> int:
@@ -92,11 +93,13 @@ def read_events(folder: Path, start_byte: int = 0) -> Iterator[dict[str, Any]]:
 
 
 def last_time_s(folder: Path, name: str) -> float:
-    """Of the last whole row of a CSV file, or 0."""
+    """Of the last whole row of a CSV file, or 0 if that is missing or damaged."""
     with suppress(OSError, ValueError, IndexError), (folder / name).open("rb") as file:
         end = whole_length(file.fileno())
         file.seek(max(end - 200, 0))
-        return float(file.read(min(end, 200)).splitlines()[-1].split(b",")[0])
+        t_s = float(file.read(min(end, 200)).splitlines()[-1].split(b",")[0])
+        if 0 <= t_s < LATEST_S:
+            return t_s
     return 0.0
 
 
@@ -123,5 +126,5 @@ def move_into(draft: Path, out: Path) -> None:
 
 
 def _is_event(record: Any) -> bool:
-    timed = 0 <= record["t"] < 1e10 and record["onset"] < 1e10
+    timed = 0 <= record["t"] < LATEST_S and record["onset"] < LATEST_S
     return timed and isinstance(record["kind"], str) and record["state"] in ("start", "end")

@@ -46,7 +46,7 @@ def _numbered(state_dir: Path) -> list[tuple[int, Path]]:
 
 def resume_journal(folder: Path, summary: Mapping[str, Any]) -> Journal:
     """A journal that goes on where the files end. Whatever was under way is ended there."""
-    if summary.get("formats", FORMATS) != FORMATS:
+    if _of_another_version(summary.get("formats")):
         raise UsageError(
             f"the stay in {folder} is in the format of another version of Cotside; "
             "run that version, or start a new stay with `cotside admit`"
@@ -68,6 +68,14 @@ def resume_journal(folder: Path, summary: Mapping[str, Any]) -> Journal:
     journal = Journal(totals)
     journal.end_under_way()
     return journal
+
+
+def _of_another_version(formats: object) -> bool:
+    """Only another number says so. Anything else is damage, which must not stop the alarms."""
+    return isinstance(formats, dict) and any(
+        isinstance(formats.get(name), int) and formats[name] != version
+        for name, version in FORMATS.items()
+    )
 
 
 def read_clock(boot_id: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from edge.records import Kind
 from edge.signals.types import TICK_HZ, MovementSource, Quality, Signals
+from edge.stay.files import LATEST_S
 
 FORMATS = {"summary": 1, "events": 1, "beats": 1, "breaths": 1, "risk": 1}
 # These kinds mark an instant, and have no `end`.
@@ -80,7 +81,7 @@ class Totals:
             getattr(totals, name).update({key: +value for key, value in stored[name].items()})
         for key, start in stored["under_way"].items():
             totals.under_way[key] = {**start, "kind": Kind(start["kind"]), "onset": +start["onset"]}
-        if not 0 <= totals.duration_s < 1e10 or totals.events_bytes < 0:
+        if not 0 <= totals.duration_s < LATEST_S or totals.events_bytes < 0:
             raise ValueError("impossible totals")
         return totals
 

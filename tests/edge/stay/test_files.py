@@ -63,7 +63,10 @@ def test_a_torn_last_line_loses_that_line_alone(tmp_path_factory, kept, tail):
 
 @pytest.mark.parametrize(
     "damage",
-    [b"", b"\0" * 99, b"[]", b'{"duration_s": "x"}', b'{"duration_s": NaN}', b'{"counts": 3'],
+    [
+        *(b"", b"\0" * 99, b"[]", b'{"duration_s": "x"}', b'{"duration_s": NaN}', b'{"counts": 3'),
+        *(b'{"formats": null}', b'{"formats": {}}', b'{"formats": {"summarx": 1, "risk": "1"}}'),
+    ],
 )
 def test_a_damaged_summary_is_rebuilt_from_the_events(tmp_path, damage):
     write_stay(tmp_path)
@@ -71,6 +74,13 @@ def test_a_damaged_summary_is_rebuilt_from_the_events(tmp_path, damage):
     resume(tmp_path)
     summary = files.read_summary(tmp_path)
     assert (summary["duration_s"], summary["counts"]["alarm"]) == (30.0, 1)
+
+
+@pytest.mark.parametrize("t", [b"inf", b"nan", b"12e456", b"1e15", b"-5", b"\0\0", b""])
+def test_a_damaged_last_row_does_not_move_the_stay_in_time(tmp_path, t):
+    write_stay(tmp_path)
+    files.append(tmp_path, files.BEATS, t + b",0.4,1,0.05\n", sync=False)
+    assert stays.resume_journal(tmp_path, {}).offset_s == 30.0
 
 
 def test_a_stay_in_a_newer_format_is_left_alone(tmp_path):
@@ -92,6 +102,19 @@ def test_a_disk_that_fills_in_mid_write_leaves_whole_lines_and_loses_none(tmp_pa
     with pytest.raises(OSError, match="No space"):
         batch.write(tmp_path)
     assert (tmp_path / files.EVENTS).read_bytes() == b""
+    mocker.stopall()
+    batch.write(tmp_path)
+    assert list(files.read_events(tmp_path)) == [event.to_record() for event in EVENTS]
+
+
+@pytest.mark.parametrize("failing", range(8))
+def test_whichever_flush_fails_a_retry_writes_each_line_once(tmp_path, mocker, failing):
+    journal = Journal()
+    journal.add_events(EVENTS)
+    batch = journal.take({})
+    mocker.patch("os.fsync", side_effect=[None] * failing + [OSError(errno.EIO, "I/O error")])
+    with pytest.raises(OSError, match="I/O error"):
+        batch.write(tmp_path)
     mocker.stopall()
     batch.write(tmp_path)
     assert list(files.read_events(tmp_path)) == [event.to_record() for event in EVENTS]
