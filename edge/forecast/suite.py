@@ -156,6 +156,9 @@ class Forecasts:
                 restore(unnest(name, arrays))
             except ModelError as error:
                 problems[name] = str(error)
+            except Exception as error:  # or the same file would stop every start of the service
+                log.exception("cannot take up the saved %s state; it starts anew", name)
+                problems[name] = f"the saved {name} state is unusable ({type(error).__name__})"
         return problems
 
     def _make_forecasters(self, bundle: Bundle) -> None:

@@ -104,6 +104,15 @@ def test_a_failed_forecaster_is_reported_and_alarms_go_on(whole, mocker, part, m
     assert not started(events, "mattress")
 
 
+@pytest.mark.parametrize(
+    ("part", "name"), [(ApneaForecaster, "apnea"), (BradycardiaForecaster, "bradycardia")]
+)
+def test_saved_learning_that_breaks_its_forecaster_is_lost_alone(mocker, part, name):
+    saved = new_pipeline().forecasts.snapshot()
+    mocker.patch.object(part, "restore", side_effect=IndexError)
+    assert list(new_pipeline().forecasts.restore(saved)) == [name]
+
+
 def test_a_new_bundle_revives_a_failed_forecaster_in_mid_step(whole, mocker):
     pipeline = new_pipeline()
     mocker.patch.object(BradycardiaForecaster, "observe", side_effect=ZeroDivisionError)
