@@ -9,6 +9,7 @@ from typing import Any
 
 from edge.conditions import Condition
 from edge.config import Config
+from edge.errors import UsageError
 from edge.forecast.apnea.refitters import InlineRefitter
 from edge.pipeline import ESSENTIAL, Pipeline
 from edge.records import Kind
@@ -37,6 +38,8 @@ def replay(
     `blocks` stands in for the recording's own, for a caller that shows progress. `inputs` says
     where the recording came from, so that a report can draw its waves.
     """
+    if isinstance(recording, StayRecording) and recording.folder.resolve() == out.resolve():
+        raise UsageError(f"the replay would delete its own input in {out}; choose another --out")
     files.check_replaceable(out)
     out.mkdir(parents=True, exist_ok=True)
     box = _Box(recording, config, bundle or load_factory())

@@ -5,6 +5,7 @@ import pytest
 
 from edge.cli import main
 from hal.recordings import WfdbWriter
+from hal.recordings.stay.recorder import StayRecorder
 from hal.virtual.infant import Episode, VirtualInfant
 
 
@@ -50,6 +51,21 @@ def test_replay_never_overwrites_a_real_stay(record, tmp_path, capsys):
     assert main(["replay", str(record), "--out", str(tmp_path)]) == 1
     assert "choose another --out" in capsys.readouterr().err
     assert (tmp_path / "events.jsonl").read_text() == "precious\n"
+
+
+@pytest.mark.parametrize("source", ["demo", "replay", "service"])
+@pytest.mark.parametrize("out", ["stay", "link", "stay/waves/.."])
+def test_replay_never_deletes_its_own_input(tmp_path, capsys, source, out):
+    stay = tmp_path / "stay"
+    recorder = StayRecorder(stay, 10**8)
+    recorder.write(next(VirtualInfant(2, 8).blocks(8000)))
+    recorder.close()
+    (stay / "summary.json").write_text(json.dumps({"source": source}))
+    (tmp_path / "link").symlink_to(stay)
+    before = set(stay.rglob("*"))
+    assert main(["replay", str(stay), "--out", str(tmp_path / out)]) == 1
+    assert "choose another --out" in capsys.readouterr().err
+    assert set(stay.rglob("*")) == before
 
 
 @pytest.mark.parametrize("flag", ["--bundle", "--config"])
