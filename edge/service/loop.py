@@ -1,12 +1,14 @@
 """The service's loop: read the monitor and the buttons, step the pipeline, renew the outputs."""
 
 import gc
+import logging
 import math
 import signal
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict
+from operator import methodcaller
 from pathlib import Path
 from typing import Protocol
 
@@ -36,6 +38,8 @@ BACKLOG_MS = 8000  # the most signal that one pass takes
 # A run with a duration is somebody's test, which should not wait for ever.
 FIRST_SAMPLE_WAIT_S = 30.0
 
+log = logging.getLogger(__name__)
+
 
 class Listener(Protocol):
     """Is called by the loop, after the outputs are set, and so must not wait for anything."""
@@ -61,6 +65,7 @@ class Service:
         self._board = BoardHealth()
         self._board_faults: frozenset[str] = frozenset()
         self._admitted: Path | None = None
+        self._failed_listeners: list[Listener] = []
         self._stopping = False
         self._renewed_s = self._late_until_s = self._status_s = 0.0
 
@@ -116,8 +121,7 @@ class Service:
             self._publish(stay, source)
 
     def _begin(self, stay: LiveStay, source: MonitorSource) -> None:
-        for listener in self.listeners:
-            listener.stay_began()
+        self._tell(methodcaller("stay_began"))
         self._publish(stay, source)
         gc.unfreeze()  # the last stay may be among the frozen
         gc.collect()
@@ -136,14 +140,25 @@ class Service:
         for block in self._within_duration(blocks):
             results = stay.push(block, faults)
             self._renew(stay, outputs)
-            for listener in self.listeners:
-                listener.block_done(block, results)
+            self._tell(methodcaller("block_done", block, results))
         if not stay.streaming:
             stay.stand_by(faults | {source.fault.value} if source.fault else faults)
         if not blocks:
             self._renew(stay, outputs)
         if blocks or buttons or self._renewed_s - self._status_s >= STATUS_S:
             self._publish(stay, source)
+
+    def _tell(self, call: Callable[[Listener], None]) -> None:
+        """A listener only shows what happens, so its failure is logged once and stops nothing."""
+        for listener in self.listeners:
+            try:
+                call(listener)
+            except BrokenPipeError:
+                raise  # whoever was reading the demo has gone
+            except Exception:
+                if listener not in self._failed_listeners:
+                    self._failed_listeners.append(listener)
+                    log.exception("a display failed; detection and alarms go on")
 
     def _within_duration(self, blocks: Sequence[Block]) -> Sequence[Block]:
         if not blocks or blocks[-1].end_ms < self._end_ms:
