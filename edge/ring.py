@@ -17,9 +17,8 @@ class Ring:
         self.capacity = capacity
         self.total = 0  # items ever added
         self._items = np.zeros((capacity, *shape), dtype)
-        self._items[...] = np.zeros(
-            (), dtype
-        )  # or the system would lend its pages only as it fills
+        # Written once now, or the system would lend its pages only as it fills.
+        self._items[...] = np.zeros((), dtype)
 
     def __len__(self) -> int:
         return min(self.total, self.capacity)

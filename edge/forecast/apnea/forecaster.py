@@ -69,14 +69,12 @@ class ApneaForecaster:
         """Raises ModelError, and changes nothing, if the snapshot is damaged."""
         self._learner.restore(arrays)
 
-    def adopt(self, model: ApneaModel) -> bool:
+    def adopt(self, model: ApneaModel) -> None:
         """Score with a new bundle's model, and refit it to the frames learned so far.
 
-        Returns whether those frames were kept, which holds for any model that can run here.
-        For one that cannot, it raises ModelError and keeps the old model.
+        Raises ModelError, and keeps the old model, if the new one cannot run here.
         """
         self._learner.adopt(model)
-        return True
 
     def observe(self, signals: Signals) -> None:
         self._labeller.observe(signals)

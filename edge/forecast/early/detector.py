@@ -51,10 +51,9 @@ class EarlyDetector:
         self._span = Span(Kind.EARLY_BRADYCARDIA)
         self._calm_s = self._slow_s = 0.0  # the last beat of each kind
 
-    def adopt(self, model: EarlyModel) -> bool:
+    def adopt(self, model: EarlyModel) -> None:
         """Take a new bundle's model. The usual values and an open detection carry over."""
         self._model = model
-        return True
 
     def push(self, signals: Signals) -> list[Event]:
         lost = signals.first_tick + np.flatnonzero(signals.ecg_quality != Quality.GOOD)

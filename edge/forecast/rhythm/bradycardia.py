@@ -92,11 +92,10 @@ class BradycardiaForecaster:
         self._own = self._fit()
         self._rank()
 
-    def adopt(self, model: BradycardiaModel) -> bool:
+    def adopt(self, model: BradycardiaModel) -> None:
         """Take a new bundle's curves. The infant's examples owe nothing to them, so all stay."""
         self._bundled = model
         self._rank()
-        return True
 
     def _rank(self) -> None:
         self._in_use, quiet = self._own or self._bundled, self._examples.quiet

@@ -16,10 +16,9 @@ class OutlookReporter:
     def push(self, signals: Signals) -> list[Event]:
         return [self._event(hour) for hour in self._hours.push(signals)]
 
-    def adopt(self, model: OutlookModel) -> bool:
+    def adopt(self, model: OutlookModel) -> None:
         """Take a new bundle's classifiers. The hour under way carries over."""
         self._model = model
-        return True
 
     def _event(self, hour: Hour) -> Event:
         indices = hour.indices

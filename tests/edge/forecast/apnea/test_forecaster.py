@@ -163,7 +163,7 @@ def test_frames_carry_over_to_a_new_bundle(while_running):
     snapshot, _ = learned()
     if while_running:
         box = restored(snapshot)
-        assert box.adopt(made_model(seed=1))
+        box.adopt(made_model(seed=1))
     else:
         box = restored(snapshot, model=made_model(seed=1))
     said = stream(box, made_infant(20))

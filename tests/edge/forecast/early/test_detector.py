@@ -150,7 +150,7 @@ def test_the_gate_loses_nothing(eventful):
 def test_a_new_model_takes_over_and_an_open_detection_still_ends(eventful):
     detector = EarlyDetector(made_model())
     [start] = detector.push(eventful.between(0, 70 * TICK_HZ))
-    assert detector.adopt(replace(made_model(), threshold=1e9))
+    detector.adopt(replace(made_model(), threshold=1e9))
     [end] = detector.push(eventful.between(70 * TICK_HZ, eventful.ticks))
     assert (end.state, end.onset_s) == ("end", start.onset_s)
 

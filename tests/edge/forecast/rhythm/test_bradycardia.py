@@ -119,7 +119,7 @@ def test_one_window_warns_for_the_refractory_period(refractory_s):
     signals, warned_s = signals_of(500), []
     forecaster.observe(signals)
     for moment in moments_of(signals):
-        assert forecaster.adopt(ALWAYS if moment.t_s == 300 else NEVER)
+        forecaster.adopt(ALWAYS if moment.t_s == 300 else NEVER)
         forecaster.step(moment)
         warned_s += [moment.t_s] * forecaster.warning
     assert warned_s == list(range(300, 300 + refractory_s, 5))

@@ -83,5 +83,5 @@ def test_an_update_keeps_the_hour_under_way():
     early, late = blocks_of(signals_of(3600), 15_000)
     reporter = OutlookReporter(MODEL)
     reporter.push(early)
-    assert reporter.adopt(OutlookModel({9: always(1.0)}))
+    reporter.adopt(OutlookModel({9: always(1.0)}))
     assert reporter.push(late)[0].details["risk_9h"] == "high"
