@@ -4,6 +4,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import signal
 from pathlib import Path
 
 import pytest
@@ -28,3 +29,11 @@ def real_data() -> Path:
     if not DATA_DIR.is_dir():
         pytest.skip(f"no real recordings in {DATA_DIR}; set COTSIDE_DATA to their folder")
     return DATA_DIR
+
+
+@pytest.fixture(params=[signal.SIGTERM, signal.SIGINT, signal.SIGHUP], ids=lambda each: each.name)
+def ending_signal(request):
+    """Each signal that ends a command. One that the command leaves unhandled fails the test."""
+    earlier = signal.signal(request.param, lambda *_: pytest.fail("the signal was not handled"))
+    yield request.param
+    signal.signal(request.param, earlier)

@@ -11,6 +11,7 @@ from calibration.mattress.accelerometer import UNITS_MS2, read_acceleration
 from calibration.mattress.analysis import measure
 from edge.commands.inputs import parse_rate_hz
 from edge.config import load_config
+from edge.ending import ending_in_order
 from edge.errors import UsageError
 from edge.policy import MattressSettings
 from edge.stay.lock import hold_state_dir
@@ -72,6 +73,7 @@ def _play(args: argparse.Namespace) -> None:
         )
     playback = drive.Playback(drive.render(args.levels))
     with (
+        ending_in_order(),
         hold_state_dir(config.state_dir),
         closing(PacedOutputs(GpioPanel(config.outputs, mute=True))) as outputs,
         closing(Stream(config.mattress.device, playback)) as stream,

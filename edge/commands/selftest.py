@@ -12,6 +12,7 @@ import numpy as np
 
 from edge.commands.options import add_config_option
 from edge.config import Config, load_config
+from edge.ending import ending_in_order
 from edge.errors import UsageError
 from edge.pipeline import ESSENTIAL
 from edge.policy.devices import calibrated_amplifier
@@ -45,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config = load_config(args.config)
-    with ExitStack() as held:
+    with ending_in_order(), ExitStack() as held:
         failed = _run_all(config, {"model": _model, "board": _board})
         try:
             held.enter_context(hold_state_dir(config.state_dir))

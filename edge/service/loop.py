@@ -3,7 +3,6 @@
 import gc
 import logging
 import math
-import signal
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -14,6 +13,7 @@ from typing import Protocol
 
 from edge.conditions import Condition
 from edge.config import Config
+from edge.ending import ending_in_order
 from edge.errors import UsageError
 from edge.page.history import History
 from edge.page.site import showing
@@ -206,14 +206,5 @@ def _read_backlog(source: MonitorSource) -> list[Block]:
 
 def serve(service: Service) -> None:
     """Run until SIGTERM or SIGINT, which end the stay's files in good order."""
-    ending = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-    # A signal that is ignored, as under nohup, stays ignored.
-    heeded = [
-        each for each in ending if signal.getsignal(each) != signal.SIG_IGN or each == signal.SIGINT
-    ]
-    earlier = {each: signal.signal(each, lambda *_: service.stop()) for each in heeded}
-    try:
+    with ending_in_order(service.stop):
         service.run()
-    finally:
-        for each, handler in earlier.items():
-            signal.signal(each, handler)

@@ -1,4 +1,6 @@
 import argparse
+import signal
+import time
 
 import numpy as np
 import pytest
@@ -131,3 +133,19 @@ def test_play_needs_an_empty_cot_and_leaves_the_amplifier_off(tmp_path, mocker, 
     assert command("play", "--config", config, "--cot-is-empty") == 0
     assert np.count_nonzero(np.fromfile(card, "<i2")) > drive.RATE_HZ
     assert [level for pin, level in gpio.writes if pin == 17] == [0, 1, 0]
+
+
+def test_a_signal_ends_play_with_the_amplifier_off(tmp_path, mocker, ending_signal):
+    def sleep(length_s):
+        time.sleep(length_s)
+        if 17 in gpio.high():
+            signal.raise_signal(ending_signal)
+
+    gpio, config = fakes.install(mocker), tmp_path / "cotside.toml"
+    config.write_text(f'state_dir = "{tmp_path}"\noutputs.driver = "gpio"\n')
+    mocker.patch.object(drive, "render", return_value=np.ones(drive.RATE_HZ))
+    mocker.patch("calibration.commands.mattress.Stream").return_value.failure = None
+    mocker.patch("calibration.commands.mattress.time").sleep.side_effect = sleep
+    with pytest.raises(KeyboardInterrupt):
+        command("play", "--config", config, "--cot-is-empty")
+    assert not gpio.high()

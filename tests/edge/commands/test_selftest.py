@@ -1,7 +1,10 @@
+import signal
+import time
+
 import numpy as np
 import pytest
 
-from edge.cli import main
+from edge.cli import INTERRUPTED, main
 from edge.commands import selftest
 from edge.stay.lock import hold_state_dir
 from hal.blocks import Block, Channel, LinkFault, Wave
@@ -62,6 +65,18 @@ def test_a_sound_box_passes_and_its_mattress_is_fed_silence(bench, monkeypatch):
     assert any(bench.gpio.pwms[12].duties)
     assert np.fromfile(bench.folder / "speaker", "u1").any()
     assert set((bench.folder / "shaker").read_bytes()) == {0}
+
+
+def test_a_signal_never_leaves_the_mattress_line_high(bench, mocker, monkeypatch, ending_signal):
+    def sleep(length_s):
+        time.sleep(length_s)
+        if 17 in bench.gpio.high():
+            signal.raise_signal(ending_signal)
+
+    monkeypatch.setattr(selftest, "LINE_S", 120)  # the signal ends the wait
+    mocker.patch.object(selftest, "time", wraps=time).sleep.side_effect = sleep
+    assert bench.run(REAL)[0] == INTERRUPTED
+    assert not bench.gpio.high()
 
 
 def test_only_treat_mode_raises_the_mattress_line(bench):
