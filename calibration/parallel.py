@@ -4,8 +4,11 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import get_context, parent_process
 from typing import TypeVar
+
+from edge.errors import UsageError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,6 +33,11 @@ def map_parallel(
     pool = ProcessPoolExecutor(jobs, get_context("fork" if sys.platform == "linux" else "spawn"))
     try:
         return collect(pool.map(work, items))
+    except BrokenProcessPool:
+        raise UsageError(
+            "a worker process was killed, most likely for want of memory; "
+            "run again with COTSIDE_JOBS=1"
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
 
