@@ -45,11 +45,13 @@ def update(folder, key, serial):
     install(BundleStore(folder / "state"), path, [folder / "release.pub"])
 
 
-def settled_usage(pid, state_dir, signal_s):
-    """The least of several looks, since a refit or a write holds a thread and descriptors."""
-    while ask(state_dir)["duration_s"] < signal_s:
-        time.sleep(0.5)
-    looks = [(time.sleep(0.3), usage_of(pid))[1] for _ in range(10)]
+def resting_usage(pid, state_dir, monitor):
+    """Between refits and at real speed. The least of several looks, since a write holds more."""
+    while ask(state_dir)["forecasts"]["apnea"]["learning"]["refitting"]:
+        time.sleep(0.2)
+    monitor.speed = 1
+    looks = [(time.sleep(0.5), usage_of(pid))[1] for _ in range(10)]
+    monitor.speed = MAX_SPEED
     return [
         min(getattr(u, name) for u in looks) for name in ("resident_mb", "descriptors", "threads")
     ]
@@ -64,8 +66,10 @@ def soak(folder, hours):
         running_service(folder, TABLES) as (pid, _),
     ):
         for hour in range(hours + 1):
-            resident_mb, *counts = settled_usage(pid, state_dir, hour * 3600)
+            while ask(state_dir)["duration_s"] < hour * 3600:
+                time.sleep(0.5)
             if hour in (2, 6, hours) or (hour and hour % 12 == 0):
+                resident_mb, *counts = resting_usage(pid, state_dir, monitor)
                 rows.append([hour, f"{resident_mb:.1f}", *counts])
                 print(*rows[-1], file=sys.stderr)
             if hour % FAULT_EVERY_H == 0:

@@ -1,6 +1,7 @@
 """The machine under the service: systemd's notification socket, heat, supply voltage and heap."""
 
 import ctypes
+import gc
 import os
 import platform
 import socket
@@ -15,7 +16,7 @@ HOT_C = 80.0
 COOLED_C = 75.0
 
 M_MMAP_THRESHOLD, M_ARENA_MAX = -3, -8  # of mallopt(3)
-LARGE_BYTES = 128 * 1024
+LARGE_BYTES = 32 * 1024
 
 
 class Notifier:
@@ -75,7 +76,7 @@ class BoardHealth:
 
 
 class Heap:
-    """Keeps glibc from hoarding what a refit or an update has freed. Elsewhere it does nothing."""
+    """Keeps Python and glibc from hoarding what a refit or an update has finished with."""
 
     def __init__(self) -> None:
         self._libc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
@@ -85,6 +86,8 @@ class Heap:
             self._libc.mallopt(M_MMAP_THRESHOLD, LARGE_BYTES)
 
     def trim(self) -> None:
+        """Quick, so long as what was made at start-up is frozen out of the collector's way."""
+        gc.collect()
         if self._libc:
             self._libc.malloc_trim(0)
 

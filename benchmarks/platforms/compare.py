@@ -15,8 +15,15 @@ from edge.timing import COTSIDE
 from hal.recordings import WfdbWriter
 from hal.virtual.infant import Episode, Span, VirtualInfant
 
-# Long enough for an hourly outlook, with a missed apnea and so a refit.
+# Long enough for an hourly outlook and for a refit.
 DURATION_S = 3700
+CONFIG = """
+mode = "advise"
+allow_unproven_model = true
+[learning]
+refit_every_h = 0.6
+frames = "all"
+"""
 SCRIPT = [
     Span("lead_off", 200, 230, "ecg"),
     Episode(1500, "central", 25, nadir_bpm=65, nadir_spo2=78),
@@ -39,9 +46,13 @@ def table(folder, name):
 
 def compare(folder, inputs, python):
     here, there = folder / "here", folder / "there"
+    config = folder / "cotside.toml"
+    config.write_text(CONFIG)
     for command, out in ((COTSIDE, here), ([*python, *COTSIDE[1:]], there)):
         subprocess.run(
-            [*command, "replay", *inputs, "--out", out], check=True, stdout=subprocess.DEVNULL
+            [*command, "replay", *inputs, "--out", out, "--config", config],
+            check=True,
+            stdout=subprocess.DEVNULL,
         )
     events, others = (list(files.read_events(out)) for out in (here, there))
     marks = [
