@@ -10,7 +10,7 @@ benchmarks = @for name in $(1); do echo "== $$name"; \
 
 .DEFAULT_GOAL := help
 .PHONY: help install demo test lint factory peers bench bench-detectors bench-forecasts bench-speed
-.PHONY: soak kills fuzz link-week test-arm test-numpy2 test-installs systemd-check systemd-test
+.PHONY: soak kills fuzz link-week test-arm test-numpy2 test-installs hil systemd-check systemd-test
 
 help:
 	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "%-16s %s\n", $$1, $$2}'
@@ -39,13 +39,13 @@ bench: bench-speed bench-detectors bench-forecasts  ## rerun the figures, each b
 
 bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures and the point process
 	$(BIN)/cotside timing --seconds 300
-	$(call benchmarks,replay latency mixtures point_process recordings updates link)
+	$(call benchmarks,replay latency mixtures point_process recordings updates link live_page report)
 
 bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
 	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant)
 
 bench-forecasts: .venv/.test-tools  ## every forecast, and the self-audit
-	$(call benchmarks,apnea_forecast rhythm_forecast fusion early_detection fitzhugh_nagumo audit report)
+	$(call benchmarks,apnea_forecast rhythm_forecast fusion early_detection fitzhugh_nagumo audit)
 
 soak: .venv/.installed  ## 72 hurried hours with faults, refits and updates
 	$(call benchmarks,soak)
@@ -58,6 +58,9 @@ fuzz: .venv/.test-tools  ## a million damaged inputs to the monitor link
 
 link-week: .venv/.test-tools  ## seven days of the link on a simulated clock
 	$(call benchmarks,link_week)
+
+hil: .venv/.test-tools  ## the tests over the serial link alone, one at a time, as a bench needs
+	$(BIN)/python -m pytest tests/hil
 
 test-arm: .venv/.installed  ## the same events on aarch64 wheels, under QEMU
 	benchmarks/platforms/arm.sh

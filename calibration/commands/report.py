@@ -6,6 +6,7 @@ from pathlib import Path
 
 from calibration.report import build_report
 from edge.errors import UsageError
+from edge.stay.files import REPORT
 from hal.disk import replace_file
 
 
@@ -17,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    out = args.out or args.folder / "report.html"
+    out = args.out or args.folder / REPORT
     if out.suffix.lower() not in (".html", ".htm"):
         raise UsageError(
             f"{out} would be replaced by the report; give --out a name ending in .html"

@@ -17,6 +17,7 @@ BEATS = "beats.csv"
 BREATHS = "breaths.csv"
 RISK = "risk.csv"
 SUMMARY = "summary.json"
+REPORT = "report.html"
 INPUTS = "inputs.json"
 HEADERS = {
     EVENTS: b"",
@@ -119,6 +120,8 @@ def check_replaceable(out: Path) -> None:
 def move_into(draft: Path, out: Path) -> None:
     """Replace what `check_replaceable` allowed."""
     shutil.rmtree(out / WAVES_FOLDER, ignore_errors=True)
+    if (out / SUMMARY).exists():
+        (out / REPORT).unlink(missing_ok=True)  # it describes the run that is replaced
     (out / INPUTS).unlink(missing_ok=True)
     for name in (*HEADERS, SUMMARY, INPUTS, WAVES_FOLDER):
         if (draft / name).exists():

@@ -17,13 +17,12 @@ def test_notifications_reach_the_socket(tmp_path, monkeypatch, abstract):
         notifier = Notifier()
         notifier.ready()
         notifier.watchdog()
-        notifier.status("two\nREADY=1")
         notifier.stopping()
-        heard = [listener.recv(100) for _ in range(4)]
+        heard = [listener.recv(100) for _ in range(3)]
         for _ in range(2000):  # a full queue must not block
             notifier.watchdog()
     notifier.watchdog()  # nor may a vanished listener raise
-    assert heard == [b"READY=1", b"WATCHDOG=1", b"STATUS=two READY=1", b"STOPPING=1"]
+    assert heard == [b"READY=1", b"WATCHDOG=1", b"STOPPING=1"]
 
 
 def write(path, text):

@@ -43,6 +43,7 @@ def test_a_second_replay_replaces_the_first_with_the_same_bytes(record, tmp_path
     for _ in range(2):
         assert main(["replay", f"{record}.hea", "--out", str(tmp_path)]) == 0
         found.append({path.name: path.read_bytes() for path in tmp_path.iterdir()})
+        (tmp_path / "report.html").write_text("of the last replay")
     assert found[0] == found[1]
 
 
