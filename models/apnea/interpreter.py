@@ -1,5 +1,6 @@
 """Scores correlations with the TFLite interpreter, and checks a graph against numpy."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ TEST_ROWS = 8
 TOLERANCE = 0.01  # of a margin; that is 0.0025 of risk at most
 
 
+@cache  # a failed import searches the disk each time, and the loop must not
 def _runtime() -> Any:
     try:
         from tflite_runtime import interpreter
