@@ -112,7 +112,7 @@ class Narrator:
         lines = [(event.t_s, words) for event in results.events if (words := _words(event))]
         for t_s, risk, _ in results.risks:
             if t_s % VITALS_EVERY_S == 0:
-                shown = "not yet known" if math.isnan(risk) else f"{risk:.2f}"
+                shown = "unknown" if math.isnan(risk) else f"{risk:.2f}"
                 lines.append(
                     (t_s, f"  {self._beats} beats, {self._breaths} breaths, apnea risk {shown}")
                 )
