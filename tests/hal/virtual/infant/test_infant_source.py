@@ -1,3 +1,4 @@
+import gc
 import itertools
 import tracemalloc
 from dataclasses import replace
@@ -60,6 +61,7 @@ def test_memory_does_not_grow():
     for count in (5, 50):
         for _ in itertools.islice(chunks, count):
             pass
+        gc.collect()  # garbage and free lists vary with what ran before, and are not held
         held_bytes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     # Four hours of movement bouts alone, if kept, would take more than this.
