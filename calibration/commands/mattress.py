@@ -10,6 +10,7 @@ from calibration.mattress import drive
 from calibration.mattress.accelerometer import UNITS_MS2, read_acceleration
 from calibration.mattress.analysis import measure
 from edge.commands.inputs import parse_rate_hz
+from edge.commands.options import add_config_option
 from edge.config import load_config
 from edge.ending import ending_in_order
 from edge.errors import UsageError
@@ -27,7 +28,7 @@ from hal.outputs.waveforms import write_wav
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     steps = parser.add_subparsers(dest="step", required=True, metavar="STEP")
     play = steps.add_parser("play", help="play the test drive on the box's mattress")
-    play.add_argument("--config", type=Path, required=True, metavar="FILE")
+    add_config_option(play)
     play.add_argument(
         "--cot-is-empty", action="store_true", help="confirm that no infant is on the mattress"
     )
