@@ -1,6 +1,7 @@
 """Drive the mattress, heartbeat, light and buzzer lines low, whatever state the box is in."""
 
 import argparse
+import os
 import sys
 import tomllib
 from contextlib import suppress
@@ -26,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     if driver == "simulated" or (driver is None and intact):
         state_dir = keys.get("state_dir")
         if isinstance(state_dir, str):
-            record(args.config.parent / Path(state_dir).expanduser(), ALL_OFF, "outputs-off")
+            record(args.config.parent / os.path.expanduser(state_dir), ALL_OFF, "outputs-off")
         print("Outputs are off (simulated).")
         return 0
     if not intact:

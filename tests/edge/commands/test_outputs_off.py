@@ -2,7 +2,9 @@ from argparse import Namespace
 
 import pytest
 
+from edge.cli import main
 from edge.commands import outputs_off
+from edge.config import load_config
 from hal.errors import DeviceError
 from hal.outputs.simulated import read_changes
 from tests.hal.outputs import fakes
@@ -47,3 +49,13 @@ def test_simulated_outputs_are_recorded_and_no_pin_is_touched(tmp_path, mocker):
     assert outputs_off.run(Namespace(config=path)) == 0
     assert [row["cause"] for row in read_changes(tmp_path)] == ["outputs-off"]
     assert not gpio.writes
+
+
+@pytest.mark.parametrize("name", ["state", "~no-such-user/state"])
+def test_the_state_folder_is_the_one_that_the_service_uses(tmp_path, name):
+    config = tmp_path / "cotside.toml"
+    config.write_text(f'state_dir = "{name}"')
+    state_dir = load_config(config).state_dir
+    state_dir.mkdir(parents=True)
+    assert main(["outputs-off", "--config", str(config)]) == 0
+    assert [change["cause"] for change in read_changes(state_dir)] == ["outputs-off"]
