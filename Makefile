@@ -3,6 +3,7 @@ PYTHON ?= python3
 # The tests over the serial link mostly wait, so there are more workers than cores.
 PYTEST_FLAGS ?= -q -n 3 --dist loadfile
 BIN := .venv/bin
+EXTRAS := formats,ward,cluster
 PIP := -m pip install --quiet --disable-pip-version-check
 # Runs each named module of benchmarks/ in turn.
 benchmarks = @for name in $(1); do echo "== $$name"; \
@@ -67,7 +68,7 @@ test-arm: .venv/.installed  ## the same events on aarch64 wheels, under QEMU
 
 test-numpy2:  ## the tests with numpy 2 and ai-edge-litert
 	$(PYTHON) -m venv .venv-numpy2
-	.venv-numpy2/bin/python $(PIP) --editable '.[test]'
+	.venv-numpy2/bin/python $(PIP) --editable '.[$(EXTRAS),test]'
 	.venv-numpy2/bin/python -m pip uninstall --quiet --yes tflite-runtime
 	.venv-numpy2/bin/python $(PIP) --no-warn-conflicts 'numpy>=2' ai-edge-litert
 	.venv-numpy2/bin/python -m pytest $(PYTEST_FLAGS)
@@ -83,7 +84,7 @@ systemd-test: .venv/.installed  ## the installer and the units in a QEMU guest (
 
 .venv/.installed: setup.cfg
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python $(PIP) --editable .
+	$(BIN)/python $(PIP) --editable '.[$(EXTRAS)]'
 	touch $@
 
 .venv/.test-tools: .venv/.installed
