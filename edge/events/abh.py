@@ -12,8 +12,9 @@ Departures:
 
 import math
 
+from edge.events.bradycardia import Bradycardia
 from edge.events.settings import EventSettings
-from edge.events.vitals import Bradycardia, Desaturation, Episode, Nadir, Pause
+from edge.events.vitals import Desaturation, Episode, Nadir, Pause
 from edge.records import Event, Kind
 
 BRADYCARDIA_LAG_S = 25.0

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from edge.conditions import Condition
 from edge.events.abh import Abh
+from edge.events.heart import HeartEvents
 from edge.events.settings import EventSettings
 from edge.events.signal_loss import SignalLoss
-from edge.events.vitals import Bradycardia, Desaturation, Mark, Pause
+from edge.events.vitals import Desaturation, Mark, Pause
 from edge.records import Event, Kind, Span
 from edge.signals.types import TICK_HZ, MovementSource, Quality, Signals, Table, tick_end_s
 from hal.blocks import Channel
@@ -28,11 +29,11 @@ class EventDetector:
     ) -> None:
         self._settings = settings = settings or EventSettings()
         self._pause = Pause(settings)
-        self._bradycardia = Bradycardia(settings)
+        self._heart = HeartEvents(settings)
+        self._bradycardia = self._heart.bradycardia
         self._desaturation = Desaturation(settings)
         self._abh = Abh(settings, self._pause, self._bradycardia, self._desaturation)
         self._episodes = (self._pause, self._bradycardia, self._desaturation, self._abh)
-        self._asystole = Span(Kind.ASYSTOLE)
         self._movement = Span(Kind.MOVEMENT)
         self._moved_s = 0.0
         self._periodic = Span(Kind.PERIODIC_BREATHING)
@@ -60,19 +61,20 @@ class EventDetector:
         columns = zip(
             range(signals.first_tick, signals.stop_tick),
             qualities.tolist(),
-            np.column_stack([signals.heart_silent_s, signals.breath_silent_s]).tolist(),
+            self._heart.readings(signals),
+            signals.breath_silent_s.tolist(),
             signals.spo2_pct.tolist(),
             np.column_stack([moving, signals.periodic, signals.care]).tolist(),
             signals.movement_source.tolist(),
             strict=True,
         )
-        for tick, quality, (heart_silent_s, breath_silent_s), spo2_pct, flags, source in columns:
+        for tick, quality, heart, breath_silent_s, spo2_pct, flags, source in columns:
             t_s = tick_end_s(tick)
             events = []
             for loss, each in zip(self._losses, quality, strict=True):
                 events += loss.step(t_s, each)
             new_beats = beats.get(tick, ())
-            events += self._heart(t_s, new_beats, heart_silent_s)
+            events += self._heart.step(t_s, heart, self._ecg_loss.active)
             events += self._pause.step(t_s, breaths.get(tick, ()), breath_silent_s)
             events += self._desaturation.step(t_s, spo2_pct)
             events += self._abh.step(t_s)
@@ -87,16 +89,6 @@ class EventDetector:
         seen = np.logical_or.accumulate(known) | self._spo2_seen
         self._spo2_seen = bool(seen[-1])
         return np.where(known, Quality.GOOD, np.where(seen, Quality.GAP, Quality.ABSENT))
-
-    def _heart(self, t_s: float, beats: Sequence[Mark], silent_s: float) -> list[Event]:
-        events = self._bradycardia.step(t_s, beats, self._ecg_loss.active)
-        if silent_s >= self._settings.asystole_s:
-            if not self._asystole.active:
-                events.append(self._asystole.start(t_s, t_s - silent_s))
-        elif self._asystole.active and (not math.isnan(silent_s) or self._ecg_loss.active):
-            # Doubt does not end an asystole until the technical condition takes its place.
-            events.append(self._asystole.end(t_s, t_s, interrupted=math.isnan(silent_s)))
-        return events
 
     def _track_nadirs(self, beats: Sequence[Mark], spo2_pct: float) -> bool:
         in_episode = False
@@ -126,7 +118,7 @@ class EventDetector:
         slow, low = self._bradycardia, self._desaturation
         apnea = pause.active and (pause.length_s >= limits.apnea_s or slow.active or low.active)
         holds = {
-            Condition.ASYSTOLE: self._asystole.active,
+            Condition.ASYSTOLE: self._heart.asystole.active,
             Condition.APNEA: apnea,
             Condition.APNEA_SEVERE: apnea and pause.length_s >= limits.severe_apnea_s,
             Condition.BRADYCARDIA: slow.active,

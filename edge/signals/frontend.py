@@ -2,6 +2,7 @@
 
 from edge.signals.breathing import BreathSettings, BreathStage
 from edge.signals.heart import HeartStage
+from edge.signals.heart.rate import RateStage
 from edge.signals.intake import Intake
 from edge.signals.movement import MovementStage
 from edge.signals.types import Signals
@@ -15,6 +16,7 @@ class FrontEnd:
     ) -> None:
         self._intake = Intake()
         self._heart = HeartStage()
+        self._rate = RateStage()
         self._breathing = BreathStage(artifact_model, settings or BreathSettings())
         self._movement = MovementStage()
 
@@ -27,6 +29,7 @@ class FrontEnd:
         if waves is None:
             return None
         heart = self._heart.push(waves)
+        rate_bpm, rate_source = self._rate.rates(waves, heart)
         breathing = self._breathing.push(waves, heart)
         movement = self._movement.push(waves, heart, breathing)
         return Signals(
@@ -39,6 +42,8 @@ class FrontEnd:
             ppg_quality=waves.ppg.quality,
             resp_quality=breathing.quality,
             heart_silent_s=heart.silent_s,
+            rate_bpm=rate_bpm,
+            rate_source=rate_source,
             breath_silent_s=breathing.silent_s,
             periodic=breathing.periodic,
             heart_rate_bpm=waves.heart_rate_bpm,

@@ -55,6 +55,16 @@ class Quality(IntEnum):
     NOISY = 5  # present, but beats or breaths cannot be told from artifact
 
 
+class RateSource(IntEnum):
+    """The witness that the heart's rate comes from. Events give its name in lower case."""
+
+    NONE = 0
+    ECG = 1
+    PPG = 2
+    MONITOR_HR = 3
+    MONITOR_PULSE = 4
+
+
 class MovementSource(IntEnum):
     NONE = 0
     PPG = 1
@@ -141,9 +151,11 @@ class Signals:
     ppg_quality: Qualities
     resp_quality: Qualities
     heart_silent_s: Samples
+    rate_bpm: Samples  # the box's best heart rate; 0 in asystole, NaN where no witness can tell
+    rate_source: NDArray[np.uint8]  # a RateSource
     breath_silent_s: Samples
     periodic: NDArray[np.bool_]
-    heart_rate_bpm: Samples
+    heart_rate_bpm: Samples  # the monitor's own numeric
     spo2_pct: Samples
     care: NDArray[np.bool_]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.signals.types import BEAT, BREATH, MOVEMENT_HZ, TICK_HZ, Signals
+from edge.signals.types import BEAT, BREATH, MOVEMENT_HZ, TICK_HZ, RateSource, Signals
 
 
 def rhythm(duration_s, interval_s, *changes):
@@ -20,6 +20,11 @@ def marks(times_s, dtype, ticks):
     table["interval_s"] = np.diff(times_s, prepend=np.nan)
     latest = np.searchsorted(table["tick"], np.arange(ticks), side="right") - 1
     return table, (np.arange(ticks) + 1) / TICK_HZ - times_s[latest]
+
+
+def made_rate(beats, silent_s):
+    latest = beats["tick"].searchsorted(np.arange(len(silent_s)), side="right") - 1
+    return 60 / beats["interval_s"][np.maximum(latest, 1)]
 
 
 def made_signals(duration_s, heart=(), breathing=(), spo2=()):
@@ -40,6 +45,8 @@ def made_signals(duration_s, heart=(), breathing=(), spo2=()):
         ppg_quality=np.zeros(ticks, np.uint8),
         resp_quality=np.zeros(ticks, np.uint8),
         heart_silent_s=heart_silent_s,
+        rate_bpm=made_rate(beats, heart_silent_s),
+        rate_source=np.full(ticks, RateSource.ECG, np.uint8),
         breath_silent_s=breath_silent_s,
         periodic=np.zeros(ticks, bool),
         heart_rate_bpm=np.full(ticks, np.nan),
