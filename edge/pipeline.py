@@ -4,7 +4,7 @@ The signal stages are vectorised over a block. Events, forecasts and the policy 
 its ticks in order, because each tick's outputs bear on the next.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -43,7 +43,11 @@ class Pipeline:
         bundle: Bundle,
         refitter: Refitter,
         expected: Collection[Channel] = ESSENTIAL,
+        mattress_ran: Callable[[float], bool] | None = None,
     ) -> None:
+        """`mattress_ran` says whether the infant was really stimulated in the tick that ends at a
+        time. A replay gives it, since its policy's runs reach nobody and hide no outcome."""
+        self._mattress_ran = mattress_ran or (lambda _: self.policy.stimulating)
         self.forecasts = Forecasts(config, bundle, refitter)
         self.policy = Policy(config.mode, config.alarms, config.mattress)
         self.t_s = 0.0  # the end of the last tick
@@ -69,7 +73,7 @@ class Pipeline:
             events += measured
             self._step_events += measured
             self._step_care |= care
-            self._step_stimulated |= self.policy.stimulating
+            self._step_stimulated |= self._mattress_ran(t_s)
             if t_s % STEP_S == 0:
                 events += self._step_forecasts(int(t_s))
                 held = faults | self._forecast_conditions

@@ -1,6 +1,7 @@
 """Runs blocks through the pipeline into a folder, with no devices and no clock."""
 
 import tempfile
+from bisect import bisect
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
@@ -48,7 +49,8 @@ def replay(
             box.push(block)
             box.journal.take(None).write(Path(draft), sync=False)
         box.stop()
-        batch = box.journal.take({"source": "replay", **box.pipeline.describe()})
+        about = {"source": "replay", "real_mattress_runs_s": box.real_runs_s}
+        batch = box.journal.take(about | box.pipeline.describe())
         summary = batch.summary or {}
         batch.write(Path(draft), sync=False)
         if inputs:
@@ -64,8 +66,10 @@ class _Box:
         self._config, self._bundle, self._channels = config, bundle, recording.channels
         self._runs_ms = [(0, recording.duration_ms)]
         self._presses_ms: deque[int] = deque()
+        self.real_runs_s: list[list[float]] = []  # the start and end of each, in order
         if isinstance(recording, StayRecording):
             self._runs_ms = recording.runs_ms
+            self.real_runs_s = _mattress_runs_s(recording)
             self._presses_ms += _silence_presses_ms(recording.folder)
         self.journal = Journal()
         self._start(self._runs_ms[0][0])
@@ -82,10 +86,17 @@ class _Box:
 
     def _start(self, offset_ms: int) -> None:
         expected = ESSENTIAL & self._channels
-        self.pipeline = Pipeline(self._config, self._bundle, InlineRefitter(), expected)
+        self.pipeline = Pipeline(
+            self._config, self._bundle, InlineRefitter(), expected, mattress_ran=self._mattress_ran
+        )
         self.journal.offset_s = self.journal.totals.duration_s
         self.journal.add_events([self.pipeline.forecasts.loaded(0.0)])
         self._offset_ms, self.journal.offset_s = offset_ms, offset_ms / 1000
+
+    def _mattress_ran(self, t_s: float) -> bool:
+        t_s += self.journal.offset_s - 0.002  # events are logged to the millisecond
+        begun = bisect(self.real_runs_s, [t_s])
+        return begun > 0 and t_s < self.real_runs_s[begun - 1][1]
 
     def _restart(self, offset_ms: int) -> None:
         self.stop()
@@ -118,3 +129,12 @@ def _silence_presses_ms(stay: Path) -> list[int]:
         r for r in files.read_events(stay) if (r["kind"], r["state"]) == (Kind.SILENCE, "start")
     )
     return sorted(round(press["t"] * 1000) for press in presses)
+
+
+def _mattress_runs_s(stay: StayRecording) -> list[list[float]]:
+    ends_s = {
+        record["onset"]: record["t"] if record["state"] == "end" else stay.duration_ms / 1000
+        for record in files.read_events(stay.folder)
+        if record["kind"] == Kind.MATTRESS
+    }
+    return sorted(map(list, ends_s.items()))

@@ -1,6 +1,7 @@
 """`cotside replay`: what the box would have done with one infant's recordings."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from edge.commands.inputs import add_input_options, blocks_with_progress
@@ -25,12 +26,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="default: treat mode, with unproven models allowed",
     )
+    parser.add_argument(
+        "--mode", choices=("shadow", "advise", "treat"), help="default: the configuration's"
+    )
     parser.add_argument("--bundle", type=Path, metavar="FILE", help="default: the factory bundle")
     add_input_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     config = load_config(args.config) if args.config else WOULD_HAVE_DONE
+    config = replace(config, mode=args.mode or config.mode)
     bundle = Bundle.load(args.bundle) if args.bundle else None
     inputs = Inputs(tuple(map(Path, args.inputs)), dict(args.channel), args.rate)
     recording = inputs.open()
