@@ -49,7 +49,7 @@ class Pipeline:
         time. A replay gives it, since its policy's runs reach nobody and hide no outcome."""
         self._mattress_ran = mattress_ran or (lambda _: self.policy.stimulating)
         self.forecasts = Forecasts(config, bundle, refitter)
-        self.policy = Policy(config.mode, config.alarms, config.mattress)
+        self.policy = Policy(config.mode, config.alarms, config.mattress, config.study)
         self.t_s = 0.0  # the end of the last tick
         self._front_end = FrontEnd(bundle.artifact, config.breathing)
         self._detector = EventDetector(config.events, expected)
@@ -102,7 +102,8 @@ class Pipeline:
         }
 
     def _step_forecasts(self, t_s: int) -> list[Event]:
-        moment = Moment(t_s, self._step_events, self._step_care, self._step_stimulated)
+        allocation = self.policy.allocator.current(t_s)
+        moment = Moment(t_s, self._step_events, self._step_care, self._step_stimulated, allocation)
         self._step_events, self._step_care, self._step_stimulated = [], False, False
         events = self.forecasts.step(moment)
         self._forecast_conditions = self.forecasts.conditions

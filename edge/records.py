@@ -27,6 +27,7 @@ class Kind(StrEnum):
     MATTRESS = "mattress"
     CARE = "care"
     MODEL = "model"
+    STUDY = "study"
 
 
 @dataclass(frozen=True)

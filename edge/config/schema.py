@@ -9,6 +9,7 @@ from edge.forecast.rhythm.bradycardia import BradycardiaSettings
 from edge.page.settings import PageSettings
 from edge.policy import AlarmSettings, MattressSettings, Mode
 from edge.signals.breathing import BreathSettings
+from edge.study import StudySettings
 from hal.intellivue import MonitorSettings
 from hal.outputs import OutputSettings
 
@@ -40,3 +41,4 @@ class Config:
     page: PageSettings = field(default_factory=PageSettings)
     recording: RecordingSettings = field(default_factory=RecordingSettings)
     updates: UpdateSettings = field(default_factory=UpdateSettings)
+    study: StudySettings = field(default_factory=StudySettings)

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from edge.records import Event
 from edge.signals.types import Signals
+from edge.study import Allocation
 
 STEP_S = 5
 
@@ -18,6 +19,7 @@ class Moment:
     events: Sequence[Event]  # measured events that became known
     care: bool  # at any time in the step
     stimulated: bool  # the mattress ran at any time in the step
+    allocation: Allocation | None = None  # the randomised period under way, in signal time
 
 
 class Forecaster(Protocol):

@@ -16,6 +16,8 @@ SHORTEST_RUN_S = 30.0
 # A run may have begun after the last snapshot of a killed service, which takes one a minute.
 UNSAVED_S = 90.0
 
+BARS = (Effect.HOLD, Effect.STOP)
+
 Run = tuple[float, float]
 
 
@@ -36,21 +38,29 @@ class Mattress:
         """How long the limits would keep a forecast waiting."""
         return 0.0 if self._run else max(self._rested_s() - t_s, 0.0)
 
+    def room_s(self, t_s: float, conditions: frozenset[Condition], care: bool) -> float:
+        """How long a run that was asked for now could last; 0 if none could start."""
+        barred = any(RULES[condition].mattress in BARS for condition in conditions)
+        if self._run or care or barred or t_s < self._rested_s():
+            return 0.0
+        return min(self._settings.run_s, self._allowance_s(t_s))
+
     def due_s(self, t_s: float) -> float:
         """The next time at which something may change even if the conditions do not."""
         due_s = self._run[1] if self._run else self._rested_s()
         return due_s if due_s > t_s else math.inf
 
-    def step(self, t_s: float, conditions: frozenset[Condition], care: bool) -> list[Event]:
+    def step(
+        self, t_s: float, conditions: frozenset[Condition], care: bool, wanted: bool
+    ) -> list[Event]:
         if self._run:
             causes = sorted(c.value for c in conditions if RULES[c].mattress is Effect.STOP)
             if care or causes:
                 return self.stop(t_s, "care" if care else causes[0])
             return self.stop(t_s, "time") if t_s >= self._run[1] else []
-        effects = {RULES[condition].mattress for condition in conditions}
-        if care or effects != {Effect.START} or t_s < self._rested_s():
+        length_s = self.room_s(t_s, conditions, care) if wanted else 0.0
+        if length_s <= 0:
             return []
-        length_s = min(self._settings.run_s, self._allowance_s(t_s))
         self._run = (t_s, t_s + length_s)
         details: dict[str, Any] = {"planned_s": round(length_s, 3)}
         if self._settings.drive == "amplifier":

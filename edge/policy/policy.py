@@ -8,19 +8,27 @@ from edge.conditions import Condition
 from edge.policy.alarms import Alarms
 from edge.policy.mattress import HOUR_S, Mattress, Run
 from edge.policy.settings import AlarmSettings, MattressSettings, Mode
+from edge.policy.table import RULES, Effect
 from edge.records import Event
+from edge.study import Allocator, StudySettings
 from hal.outputs import ALL_OFF, Commands
 
 SNAPSHOT_VERSION = 1
+NO_STUDY = StudySettings()
 
 
 class Policy:
     def __init__(
-        self, mode: Mode, alarm_settings: AlarmSettings, mattress_settings: MattressSettings
+        self,
+        mode: Mode,
+        alarm_settings: AlarmSettings,
+        mattress_settings: MattressSettings,
+        study: StudySettings = NO_STUDY,
     ) -> None:
         self.mode = mode
         self.commands = ALL_OFF
         self.stimulating = False
+        self.allocator = Allocator(study, mattress_settings.run_s)
         self._alarms = Alarms(alarm_settings.silence_s)
         self._mattress = Mattress(mattress_settings)
         self._conditions: frozenset[Condition] = frozenset()
@@ -38,7 +46,7 @@ class Policy:
             conditions -= {Condition.FORECAST}
         events = self._alarms.step(t_s, conditions)
         if self.mode == "treat":
-            events += self._mattress.step(t_s, conditions, self._care)
+            events += self._treat(t_s, conditions)
         self._publish()
         return events
 
@@ -89,8 +97,17 @@ class Policy:
         self._alarms.latch(latched)
         self._publish()
 
+    def _treat(self, t_s: float, conditions: frozenset[Condition]) -> list[Event]:
+        allocator, mattress = self.allocator, self._mattress
+        warned = any(RULES[condition].mattress is Effect.START for condition in conditions)
+        events = allocator.allocate(t_s, warned, mattress.room_s(t_s, conditions, self._care))
+        if allocator.ends_run(t_s):
+            events += mattress.stop(t_s, "period")
+        return events + mattress.step(t_s, conditions, self._care, allocator.wants_run(t_s, warned))
+
     def _publish(self) -> None:
-        self._due_s = min(self._alarms.due_s(self._t_s), self._mattress.due_s(self._t_s))
+        parts = (self._alarms, self._mattress, self.allocator)
+        self._due_s = min(part.due_s(self._t_s) for part in parts)
         self.stimulating = self._mattress.running
         if self.mode != "shadow":
             self.commands = Commands(
