@@ -21,7 +21,8 @@ def run(args: argparse.Namespace) -> int:
     out = args.out or args.folder / REPORT
     if out.suffix.lower() not in (".html", ".htm"):
         raise UsageError(
-            f"{out} would be replaced by the report; give --out a name ending in .html"
+            f"the report is written as HTML, so --out must end in .html, as in "
+            f"{out.stem}.html. For a PDF, print that from a browser"
         )
     report = build_report(args.folder)
     if report.waves_problem:

@@ -74,7 +74,7 @@ def read_stay(folder: Path) -> Stay:
             "or the --out of a replay or a demo"
         )
     summary = files.read_summary(folder) or {}
-    if summary.get("formats", FORMATS) != FORMATS:
+    if any(FORMATS.get(n) != v for n, v in mapping(summary.get("formats")).items()):
         raise UsageError(f"{folder} is in the format of another version of Cotside; use that one")
     records = [r for r in files.read_events(folder) if -1e3 < r["onset"] <= r["t"] < LONGEST_STAY_S]
     beats, breaths = _read_rows(folder / files.BEATS, 2), _read_rows(folder / files.BREATHS, 2)

@@ -16,6 +16,10 @@ EVENTS = "events.jsonl"
 BEATS = "beats.csv"
 BREATHS = "breaths.csv"
 RISK = "risk.csv"
+VITALS = "vitals.csv"
+REVIEWS = "reviews.jsonl"
+STRIPS = "strips"
+DAYS = "days.csv"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 INPUTS = "inputs.json"
@@ -23,20 +27,25 @@ HEADERS = {
     EVENTS: b"",
     BEATS: b"t,interval_s,amplitude,qrs_s\n",
     BREATHS: b"t,interval_s,inspiration_s,expiration_s\n",
-    RISK: b"t,apnea_risk,bradycardia_risk\n",
+    RISK: b"t,apnea_risk,bradycardia_risk,event_probability\n",
+    VITALS: b"t,heart_rate_bpm,spo2_pct,breaths_per_min\n",
 }
 # A power cut can leave a run of zero bytes, as long as the last write, in place of its lines.
 TAIL_BYTES = 1 << 20
 LATEST_S = 1e10  # a time beyond this is damage
+LONGEST_STAY_S = 400 * 86400  # and so, for whatever shows a stay, is one beyond this
 
 
 def append(folder: Path, name: str, lines: bytes, sync: bool) -> None:
     """Add all of `lines` or none. A torn last line is dropped first."""
     make_folder(folder)
+    header = HEADERS.get(name, b"")
+    if header and lines:
+        _add_new_columns(folder / name, header)
     descriptor = os.open(folder / name, os.O_RDWR | os.O_CREAT, 0o644)
     try:
         size = whole_length(descriptor)
-        data = lines if size else HEADERS[name] + lines
+        data = lines if size else header + lines
         try:
             if size < os.fstat(descriptor).st_size:
                 os.ftruncate(descriptor, size)
@@ -53,6 +62,15 @@ def append(folder: Path, name: str, lines: bytes, sync: bool) -> None:
             raise
     finally:
         os.close(descriptor)
+
+
+def _add_new_columns(path: Path, header: bytes) -> None:
+    """A file that an earlier version began gets today's header, and empty cells under it."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        earlier = file.readline(len(header))
+        if earlier.endswith(b"\n") and header.startswith(earlier[:-1] + b","):
+            empty = b"," * (header.count(b",") - earlier.count(b","))
+            replace_file(path, header + file.read().replace(b"\n", empty + b"\n"))
 
 
 def whole_length(descriptor: int) -> int:
@@ -108,7 +126,8 @@ def check_replaceable(out: Path) -> None:
     """The files of a replay or a demo can be made again. Those of a real stay cannot."""
     if out.exists() and not out.is_dir():
         raise UsageError(f"{out} is a file; give --out a folder")
-    taken = [name for name in (INPUTS, *HEADERS, SUMMARY, WAVES_FOLDER) if (out / name).exists()]
+    names = (STRIPS, REVIEWS, INPUTS, *HEADERS, SUMMARY, WAVES_FOLDER)
+    taken = [name for name in names if (out / name).exists()]
     source = (read_summary(out) or {}).get("source")
     if taken and source != "demo" and (source != "replay" or WAVES_FOLDER in taken):
         raise UsageError(
@@ -120,10 +139,12 @@ def check_replaceable(out: Path) -> None:
 def move_into(draft: Path, out: Path) -> None:
     """Replace what `check_replaceable` allowed."""
     shutil.rmtree(out / WAVES_FOLDER, ignore_errors=True)
-    if (out / SUMMARY).exists():
-        (out / REPORT).unlink(missing_ok=True)  # it describes the run that is replaced
+    if (out / SUMMARY).exists():  # these describe the run that is replaced
+        shutil.rmtree(out / STRIPS, ignore_errors=True)
+        for name in (REPORT, DAYS, REVIEWS):
+            (out / name).unlink(missing_ok=True)
     (out / INPUTS).unlink(missing_ok=True)
-    for name in (*HEADERS, SUMMARY, INPUTS, WAVES_FOLDER):
+    for name in (*HEADERS, SUMMARY, INPUTS, WAVES_FOLDER, STRIPS, REVIEWS):
         if (draft / name).exists():
             (draft / name).replace(out / name)
 

@@ -1,6 +1,7 @@
 """Turns results into the lines of a stay's files. Only `Batch.write` touches the disk."""
 
 import json
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from edge.records import Event
 from edge.signals.types import Table
 from edge.stay import files
 from edge.stay.summary import Record, Totals
+from edge.stay.vitals import VitalsRows
 
 
 @dataclass
@@ -42,6 +44,7 @@ class Journal:
         self.totals = totals or Totals()
         self.offset_s = self.totals.duration_s  # where the pipeline's time 0 lies in the stay
         self._batch = Batch()
+        self._vitals = VitalsRows()
 
     def add(self, results: Results, simulated: bool) -> None:
         self.totals.simulated |= simulated
@@ -51,7 +54,10 @@ class Journal:
             self._add_marks(files.BEATS, signals.beats, ["interval_s", "amplitude", "qrs_s"])
             times = ["interval_s", "inspiration_s", "expiration_s"]
             self._add_marks(files.BREATHS, signals.breaths, times)
-            self._add_rows(files.RISK, "{:.0f},{:.4f},{:.4f}\n", results.risks)
+            risks = ((*row, math.nan)[:4] for row in results.risks)
+            self._add_rows(files.RISK, "{:.0f},{:.4f},{:.4f},{:.4f}\n", risks)
+            vitals = self._vitals.rows(signals).tolist()
+            self._add_rows(files.VITALS, "{:.0f},{:.0f},{:g},{:.0f}\n", vitals)
 
     def add_events(self, events: Iterable[Event]) -> None:
         for event in events:

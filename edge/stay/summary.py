@@ -12,7 +12,7 @@ from edge.records import Kind
 from edge.signals.types import TICK_HZ, MovementSource, Quality, Signals
 from edge.stay.files import LATEST_S
 
-FORMATS = {"summary": 1, "events": 1, "beats": 1, "breaths": 1, "risk": 1}
+FORMATS = {"summary": 1, "events": 1, "beats": 1, "breaths": 1, "risk": 1, "vitals": 1}
 # These kinds mark an instant, and have no `end`.
 INSTANTS = frozenset({Kind.MODEL, Kind.STUDY, Kind.OUTLOOK, Kind.VARIABILITY})
 Record = dict[str, Any]

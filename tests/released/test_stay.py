@@ -35,7 +35,11 @@ def test_the_service_carries_it_on_and_changes_nothing_that_was_written(tmp_path
     assert latched >= {"apnea_severe", "desaturation_severe"}
     released = STATE / "stays" / STAY_ID
     for path in released.rglob("*.*"):
-        if path.name != "summary.json":
+        if path.name == "risk.csv":  # it gains a column, which is empty in the earlier rows
+            header, *rows = path.read_text().splitlines()
+            widened = [header + ",event_probability", *(row + "," for row in rows)]
+            assert (stay / path.name).read_text().splitlines()[: len(widened)] == widened
+        elif path.name != "summary.json":
             assert (stay / path.relative_to(released)).read_bytes().startswith(path.read_bytes())
     beats_s, summary = read_times_s(stay, "beats"), read_summary(stay)
     assert summary["counts"]["beats"] == len(beats_s) > 354 + 40
