@@ -1,0 +1,1 @@
+"""A trial of the mattress: its result from the stays, and its rehearsal on virtual infants."""
