@@ -11,7 +11,7 @@ from pathlib import Path
 
 from edge.errors import UsageError
 from hal.recordings import WfdbWriter
-from hal.virtual.infant import DEFAULT_PRECURSOR, RATES_HZ, VirtualInfant, write_truth
+from hal.virtual.infant import DEFAULT_PRECURSOR, POPULATIONS, RATES_HZ, VirtualInfant, write_truth
 
 _SEEDS_PER_COHORT = 10_000
 _BLOCK_MS = 300_000
@@ -27,6 +27,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--hours", type=float, default=8.0, metavar="H", help="of each (default: %(default)s)")
     add("--seed", type=int, default=0, metavar="S", help="each seed gives different infants")
     add(
+        "--population",
+        choices=POPULATIONS,
+        default="plain",
+        help="plain infants are clean and alike; varied ones are as hard as real ones "
+        "(default: %(default)s)",
+    )
+    add(
         "--precursor",
         type=float,
         default=DEFAULT_PRECURSOR,
@@ -39,14 +46,18 @@ def run(args: argparse.Namespace) -> int:
     _check_options(args)
     infants = {
         args.out / f"infant{number}": VirtualInfant(
-            args.seed * _SEEDS_PER_COHORT + number, args.hours * 3600, args.precursor
+            args.seed * _SEEDS_PER_COHORT + number,
+            args.hours * 3600,
+            args.precursor,
+            population=args.population,
         )
         for number in range(1, args.infants + 1)
     }
     args.out.mkdir(parents=True, exist_ok=True)
     _check_folder(args.out, infants)
     print(*_write_all(infants), sep="\n")
-    print(f"Simulated {args.infants} x {args.hours:g} h, precursor {args.precursor:g}: {args.out}")
+    what = f"{args.infants} x {args.hours:g} h, {args.population}, precursor {args.precursor:g}"
+    print(f"Simulated {what}: {args.out}")
     return 0
 
 
@@ -111,6 +122,8 @@ def _write_all(infants: dict[Path, VirtualInfant]) -> list[str]:
 def _write(record: Path, infant: VirtualInfant, advance: Callable[[int], None]) -> str:
     """Write one infant, and describe it in a line."""
     comment = f"virtual infant: seed {infant.seed}, precursor {infant.precursor:g}"
+    if infant.population != "plain":
+        comment += f", {infant.population}"
     # The header is written last, so a record that has one is whole and has its truth.
     with WfdbWriter(record, comments=[comment]) as writer:
         for block in infant.blocks(_BLOCK_MS):
@@ -119,4 +132,6 @@ def _write(record: Path, infant: VirtualInfant, advance: Callable[[int], None]) 
         truth = infant.observe()
         write_truth(record, truth)
     counts = ", ".join(f"{kind} {len(truth.of(kind))}" for kind in _COUNTED)
-    return f"{record.name}: {infant.traits.heart_rate_bpm:.0f} bpm; {counts}"
+    oracle = "unknown" if truth.oracle_auc is None else f"{truth.oracle_auc:.2f}"
+    signs = f"warning sign {infant.traits.sign}, oracle AUC {oracle}"
+    return f"{record.name}: {infant.traits.heart_rate_bpm:.0f} bpm; {counts}; {signs}"

@@ -28,6 +28,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     source.add_argument("--seed", type=int, metavar="N", help="a simulated infant (default: 1)")
     parser.add_argument(
+        "--population", choices=("plain", "varied"), help="of the simulated infant (default: plain)"
+    )
+    parser.add_argument(
+        "--mattress-of",
+        type=Path,
+        metavar="STATE_DIR",
+        help="the simulated infant feels the simulated mattress of the service with this state_dir",
+    )
+    parser.add_argument(
+        "--rate-ratio",
+        type=float,
+        metavar="0..2",
+        help="while that mattress acts, episodes come at this multiple of their rate (default: 1)",
+    )
+    parser.add_argument(
         "--speed", type=float, default=1.0, metavar="X", help="times real time (default: 1)"
     )
     parser.add_argument(
@@ -44,21 +59,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
+    loop = None
     if args.record:
         recording = open_inputs(args.record, args)
         setup = Setup(measure_ranges(blocks_with_progress(recording, 10 * BLOCK_MS, "range")))
         blocks = recording.blocks(BLOCK_MS)
         what = f"{recording.duration_ms / 1000:.0f} s of {', '.join(sorted(recording.channels))}"
     else:
-        from hal.virtual.infant import endless_blocks  # slow to import
+        from hal.virtual.closed_loop import ClosedLoop  # slow to import
+        from hal.virtual.infant import VirtualInfant
 
-        seed = 1 if args.seed is None else args.seed
-        setup, blocks, what = Setup(), endless_blocks(seed, BLOCK_MS), f"simulated infant {seed}"
+        infant = VirtualInfant(
+            1 if args.seed is None else args.seed,
+            duration_s=1,
+            population=args.population or "plain",
+            rate_ratio=1 if args.rate_ratio is None else args.rate_ratio,
+        )
+        loop = ClosedLoop(infant, args.mattress_of) if args.mattress_of else None
+        blocks = loop.blocks() if loop else infant.endless(BLOCK_MS)
+        setup, what = Setup(), f"simulated infant {infant.seed} ({infant.population})"
     # Unwinding removes the link, which would otherwise point at somebody's next terminal.
     signal.signal(signal.SIGTERM, _exit)
     monitor = VirtualMonitor(
         blocks, args.link, device=args.device, udp_port=args.udp, speed=args.speed, setup=setup
     )
+    if loop:
+        loop.follow(monitor)
     for fault, at_signal_s, duration_s in args.fault:
         monitor.inject(fault, duration_s, at_signal_s)
     where = args.link or args.device or f"UDP {monitor.settings.udp}"
@@ -74,6 +100,12 @@ def _check(args: argparse.Namespace) -> None:
         raise UsageError(f"--seed is {args.seed}; give 0 or more")
     if args.udp is not None and not 0 <= args.udp < 65536:
         raise UsageError(f"--udp is {args.udp}; give a port from 0 to 65535")
+    if args.record and (args.population or args.mattress_of):
+        raise UsageError("--population and --mattress-of are for a simulated infant, not --record")
+    if args.rate_ratio is not None and not 0 <= args.rate_ratio <= 2:
+        raise UsageError(f"--rate-ratio is {args.rate_ratio:g}; give 0 to 2")
+    if args.rate_ratio is not None and not args.mattress_of:
+        raise UsageError("--rate-ratio needs a mattress; give --mattress-of too")
     if not args.record and (args.channel or args.rate):
         raise UsageError("--channel and --rate describe a recording; give --record too")
 

@@ -1,10 +1,14 @@
 """Random numbers. Each part of the infant has its own stream, so no part disturbs another."""
 
+import copy
 import math
 import zlib
 from collections.abc import Iterator
+from functools import cache
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hal.blocks import Samples
 
@@ -31,7 +35,7 @@ def lognormal(
 
 def ease(share: Samples) -> Samples:
     """A smooth step from 0 to 1, level outside that range."""
-    share = np.clip(share, 0.0, 1.0)
+    share = share.clip(0.0, 1.0)
     return share * share * (3 - 2 * share)
 
 
@@ -41,6 +45,12 @@ class Noise:
     def __init__(self, seed: int, name: str) -> None:
         self._rng = stream(seed, name)
         self._last_knots: dict[tuple[str, float], float] = {}
+
+    def __deepcopy__(self, _: object) -> Self:
+        """A copy is taken for every chunk, and the general way is slow."""
+        twin = copy.copy(self)
+        twin._rng, twin._last_knots = copy.deepcopy(self._rng), dict(self._last_knots)
+        return twin
 
     def white(self, count: int) -> Samples:
         return self._rng.standard_normal(count)
@@ -52,7 +62,18 @@ class Noise:
             knots = self.white(round(CHUNK_S / spacing_s) + 1)
             knots[0] = self._last_knots.get((name, spacing_s), knots[0])
             self._last_knots[name, spacing_s] = knots[-1]
-            position = np.arange(count, dtype=np.float64) * ((len(knots) - 1) / count)
-            left = position.astype(np.intp)
-            total += size * (knots[left] + np.diff(knots)[left] * ease(position - left))
+            left, share = _between_knots(count, len(knots))
+            curve = (knots[1:] - knots[:-1]).take(left)
+            curve *= share
+            curve += knots.take(left)
+            curve *= size
+            total += curve
         return total
+
+
+@cache
+def _between_knots(count: int, knots: int) -> tuple[NDArray[np.intp], Samples]:
+    """For each sample, the knot before it and the eased share of the way to the next."""
+    position = np.arange(count, dtype=np.float64) * ((knots - 1) / count)
+    left = position.astype(np.intp)
+    return left, ease(position - left)

@@ -5,16 +5,16 @@ the limits after the pause's end from Lee 2012. Events that overlap are joined.
 """
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hal.blocks import Samples
 from hal.virtual.infant.spans import Span, join_overlapping
 
-_PAUSE_S = 10.0
-_APNEA_S = 20.0
-_SLOW_BPM = 100.0
+PAUSE_S = 10.0
+APNEA_S = 20.0
+SLOW_BPM = 100.0
 _SLOW_INTERVALS = 3
-_LOW_SPO2 = 88.0
+LOW_SPO2 = 88.0
 _BACKDATING_S = 20.0
 _ACCOMPANIES_WITHIN_S = {"bradycardia": 25.0, "desaturation": 38.0}
 
@@ -27,16 +27,22 @@ def _runs(flags: NDArray[np.bool_]) -> list[list[int]]:
 def pauses(breaths_s: Samples) -> list[Span]:
     return [
         Span("pause", float(breaths_s[i]), float(breaths_s[i + 1]))
-        for i in np.flatnonzero(np.diff(breaths_s) >= _PAUSE_S)
+        for i in np.flatnonzero(np.diff(breaths_s) >= PAUSE_S)
     ]
 
 
-def bradycardias(beats_s: Samples) -> list[Span]:
-    """From the beat that opens the first slow interval to the beat that closes the last."""
-    rate_bpm = 60 / np.diff(beats_s)
+def bradycardias(beats_s: Samples, escapes_s: ArrayLike = ()) -> list[Span]:
+    """From the beat that opens the first slow interval to the beat that closes the last.
+
+    The intervals on either side of an escape beat count as their mean, so it is no recovery.
+    """
+    even_s = beats_s.copy()
+    escapes = 1 + np.flatnonzero(np.isin(beats_s[1:-1], escapes_s))
+    even_s[escapes] = (beats_s[escapes - 1] + beats_s[escapes + 1]) / 2
+    rate_bpm = 60 / np.diff(even_s)
     return [
         Span("bradycardia", float(beats_s[i]), float(beats_s[j]), nadir=float(rate_bpm[i:j].min()))
-        for i, j in _runs(rate_bpm < _SLOW_BPM)
+        for i, j in _runs(rate_bpm < SLOW_BPM)
         if j - i >= _SLOW_INTERVALS
     ]
 
@@ -45,7 +51,7 @@ def desaturations(spo2: Samples) -> list[Span]:
     """`spo2` holds one value a second, from time 0."""
     return [
         Span("desaturation", float(i), float(j), nadir=float(spo2[i:j].min()))
-        for i, j in _runs(spo2 < _LOW_SPO2)
+        for i, j in _runs(spo2 < LOW_SPO2)
     ]
 
 
@@ -58,7 +64,7 @@ def abh_events(paused: list[Span], slow: list[Span], low: list[Span]) -> list[Sp
             if sign.end_s > pause.onset_s
             and sign.onset_s <= pause.end_s + _ACCOMPANIES_WITHIN_S[sign.kind]
         ]
-        if company_end_s or pause.length_s >= _APNEA_S:
+        if company_end_s or pause.length_s >= APNEA_S:
             bounds.append((pause.onset_s, max([pause.end_s, *company_end_s])))
     for heart in slow:
         for oxygen in low:

@@ -1,84 +1,64 @@
 """What a bedside monitor would show of the infant: three waves and the numerics."""
 
-import itertools
-from collections.abc import Iterator
+import copy
 from dataclasses import fields
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hal.blocks import Block, Channel, Samples, Wave
+from hal.virtual.infant.artifacts import spoil
 from hal.virtual.infant.body.heart import Beats
-from hal.virtual.infant.body.life import Chunk
+from hal.virtual.infant.body.life import Chunk, Life
 from hal.virtual.infant.chance import CHUNK_S, Noise
+from hal.virtual.infant.channels import RANGES, RATES_HZ, sample_times_s, stretch
 from hal.virtual.infant.plan.drive import GRID_COUNT, GRID_HZ, Drive
-from hal.virtual.infant.spans import Span
+from hal.virtual.infant.spans import cover
 from hal.virtual.infant.traits import Traits
 
-RATES_HZ = {
-    Channel.ECG: 500.0,
-    Channel.PPG: 125.0,
-    Channel.RESP: 62.5,
-    Channel.HEART_RATE: 1.0,
-    Channel.PULSE: 1.0,
-    Channel.SPO2: 1.0,
-    Channel.CARE: 1.0,
-}
-# What an MP70 can export: mV, counts without a unit, and ohm.
-RANGES = {Channel.ECG: (-40.96, 40.955), Channel.PPG: (0.0, 4095.0), Channel.RESP: (-0.6, 1.9)}
-# Impedance is measured through the ECG electrodes.
-_LOST_WITH = {
-    "ecg": (Channel.ECG, Channel.RESP, Channel.HEART_RATE),
-    "ppg": (Channel.PPG, Channel.PULSE, Channel.SPO2),
-}
+_HANDLING_VIGOUR = 0.5  # more than the infant's own
 _PULSE_DELAY_S = 0.22
 _BUMP_SIGMAS = 4.5
 _NEIGHBOURS = 32  # beats borrowed from the chunks on either side
 
 
-def sense(seed: int, traits: Traits, chunks: Iterator[Chunk]) -> Iterator[Block]:
-    """One block for each chunk."""
-    noise = Noise(seed, "sensors")
-    earlier: list[Beats] = []
-    for chunk, following in itertools.pairwise(chunks):
-        beats = _join([*earlier, chunk.beats, following.beats], chunk.drive)
-        earlier = [chunk.beats]
+class Sensors:
+    def __init__(self, seed: int, traits: Traits, life: Life) -> None:
+        self._traits, self._life = traits, life
+        self._noises = self._noises_before = Noise(seed, "sensors"), Noise(seed, "artifacts")
+        self._index = -1
+        self._sensed: tuple[list[Chunk], Block] | None = None
+
+    def block(self, index: int) -> Block:
+        """The chunk that was last asked for, or the next. It is made afresh if life has changed."""
+        near = [self._life.chunk(each) for each in range(max(index - 1, 0), index + 2)]
+        if self._sensed is None or self._sensed[0] != near:
+            if index != self._index:
+                self._index, self._noises_before = index, self._noises
+            self._noises = copy.deepcopy(self._noises_before)
+            self._sensed = near, self._sense(near[-2], [chunk.beats for chunk in near])
+        return self._sensed[1]
+
+    def _sense(self, chunk: Chunk, near_beats: list[Beats]) -> Block:
+        traits, drive, (noise, artifact_noise) = self._traits, chunk.drive, self._noises
+        beats = _join(near_beats, drive)
         # Movement varies in vigour, within a bout and between bouts.
-        vigour = chunk.drive.moving * np.exp(noise.smooth("vigour", GRID_COUNT, {3: 0.25, 30: 0.3}))
+        vigour = drive.moving * np.exp(noise.smooth("vigour", GRID_COUNT, {3: 0.25, 30: 0.3}))
+        vigour *= 1 + _HANDLING_VIGOUR * cover(drive.times_s, drive.of("handling"), 2.0)
         samples = {
             Channel.ECG: _ecg(traits, noise, chunk, beats, vigour),
             Channel.PPG: _ppg(traits, noise, chunk, beats, vigour),
             Channel.RESP: _resp(traits, noise, chunk, beats, vigour),
             **_numerics(noise, chunk, beats.times_s, vigour),
         }
-        yield _block(chunk.drive, samples)
+        spoil(samples, traits, artifact_noise, drive)
+        waves = {channel: Wave(RATES_HZ[channel], values) for channel, values in samples.items()}
+        return Block(round(drive.start_s * 1000), round(drive.end_s * 1000), waves, simulated=True)
 
 
 def _join(parts: list[Beats], drive: Drive) -> Beats:
     columns = [np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Beats)]
     first, stop = np.searchsorted(columns[0], [drive.start_s, drive.end_s])
     return Beats(*(column[max(first - _NEIGHBOURS, 0) : stop + _NEIGHBOURS] for column in columns))
-
-
-def _block(drive: Drive, samples: dict[Channel, Samples]) -> Block:
-    for channel, (low, high) in RANGES.items():
-        np.clip(samples[channel], low, high, out=samples[channel])
-    for lead, channels in _LOST_WITH.items():
-        for span, channel in itertools.product(drive.of("lead_off", lead), channels):
-            samples[channel][_inside(_times_s(drive, channel), [span])] = np.nan
-    waves = {channel: Wave(RATES_HZ[channel], values) for channel, values in samples.items()}
-    return Block(round(drive.start_s * 1000), round(drive.end_s * 1000), waves, simulated=True)
-
-
-def _times_s(drive: Drive, channel: Channel) -> Samples:
-    return drive.start_s + np.arange(round(CHUNK_S * RATES_HZ[channel])) / RATES_HZ[channel]
-
-
-def _inside(times_s: Samples, spans: list[Span]) -> NDArray[np.bool_]:
-    inside = np.zeros(len(times_s), dtype=bool)
-    for span in spans:
-        inside |= (times_s >= span.onset_s) & (times_s < span.end_s)
-    return inside
 
 
 def _bumps(
@@ -89,13 +69,21 @@ def _bumps(
     sigmas = np.broadcast_to(sigmas_s, centres_s.shape)[:, None] / step_s
     centres = (centres_s[:, None] - times_s[0]) / step_s
     reach = int(_BUMP_SIGMAS * sigmas.max()) + 1
-    index = np.round(centres).astype(np.intp) + np.arange(-reach, reach + 1)
-    squares = ((index - centres) / sigmas) ** 2
+    index = np.round(centres) + np.arange(-reach, reach + 1)
+    values = index - centres
+    values /= sigmas
+    values *= values
     # Each is cut at its own width, or a wide bump later on would leave a trace in earlier ones.
-    values = heights[:, None] * np.exp(-0.5 * squares) * (squares < _BUMP_SIGMAS**2)
+    kept = values < _BUMP_SIGMAS**2
+    values = values[kept]
+    values *= -0.5
+    np.exp(values, out=values)
+    values *= np.repeat(heights, np.count_nonzero(kept, axis=1))
     # What falls outside the chunk is gathered in one spare bin at each end.
-    bins = np.clip(index + 1, 0, len(times_s) + 1)
-    return np.asarray(np.bincount(bins.ravel(), values.ravel(), len(times_s) + 2)[1:-1], np.float64)
+    bins = index[kept].astype(np.intp)
+    bins += 1
+    bins.clip(0, len(times_s) + 1, out=bins)
+    return np.asarray(np.bincount(bins, values, len(times_s) + 2)[1:-1], np.float64)
 
 
 def _intervals_s(beats: Beats) -> Samples:
@@ -105,13 +93,13 @@ def _intervals_s(beats: Beats) -> Samples:
 
 
 def _ecg(traits: Traits, noise: Noise, chunk: Chunk, beats: Beats, vigour: Samples) -> Samples:
-    times_s, r_s = _times_s(chunk.drive, Channel.ECG), beats.times_s
+    times_s, r_s = sample_times_s(chunk.drive, Channel.ECG), beats.times_s
     r_mv, width_s = traits.r_wave_mv * beats.heights, traits.qrs_width_s * beats.widths
     t_wave_s = r_s + 0.28 * np.sqrt(_intervals_s(beats))
     ecg = _bumps(times_s, r_s, r_mv, 0.115 * width_s)
     ecg += _bumps(times_s, r_s - 0.33 * width_s, -0.12 * r_mv, 0.08 * width_s)
     ecg += _bumps(times_s, r_s + 0.34 * width_s, -traits.s_wave_share * r_mv, 0.09 * width_s)
-    ecg += _bumps(times_s, r_s - 0.085, 0.1 * r_mv, 0.012)
+    ecg += _bumps(times_s, r_s - 0.085, 0.1 * r_mv * ~beats.escaped, 0.012)
     ecg += _bumps(times_s, t_wave_s, traits.t_wave_share * r_mv, 0.028)
 
     # Electrode motion and wander are slow, so they are made at a tenth of the rate.
@@ -125,7 +113,7 @@ def _ecg(traits: Traits, noise: Noise, chunk: Chunk, beats: Beats, vigour: Sampl
 
 
 def _ppg(traits: Traits, noise: Noise, chunk: Chunk, beats: Beats, vigour: Samples) -> Samples:
-    times_s, intervals_s = _times_s(chunk.drive, Channel.PPG), _intervals_s(beats)
+    times_s, intervals_s = sample_times_s(chunk.drive, Channel.PPG), _intervals_s(beats)
     peaks_s = beats.times_s + _PULSE_DELAY_S
     pulse = _bumps(times_s, peaks_s, beats.strokes, 0.13 * intervals_s)
     pulse += _bumps(times_s, peaks_s + 0.3 * intervals_s, 0.4 * beats.strokes, 0.19 * intervals_s)
@@ -138,7 +126,7 @@ def _ppg(traits: Traits, noise: Noise, chunk: Chunk, beats: Beats, vigour: Sampl
 
 
 def _resp(traits: Traits, noise: Noise, chunk: Chunk, beats: Beats, vigour: Samples) -> Samples:
-    times_s = _times_s(chunk.drive, Channel.RESP)
+    times_s = sample_times_s(chunk.drive, Channel.RESP)
     ripple = _bumps(times_s, beats.times_s + 0.15, beats.strokes, 0.2 * _intervals_s(beats))
     chest = chunk.breaths.volume(times_s) + traits.cardiac_ripple_share * (ripple - 0.5)
     shaking = np.interp(times_s, chunk.drive.times_s, vigour)
@@ -165,12 +153,15 @@ def displayed_rate_bpm(beats_s: Samples, times_s: Samples) -> Samples:
 def _numerics(
     noise: Noise, chunk: Chunk, beats_s: Samples, vigour: Samples
 ) -> dict[Channel, Samples]:
-    times_s = _times_s(chunk.drive, Channel.SPO2)
+    times_s = sample_times_s(chunk.drive, Channel.SPO2)
     pulse_bpm = _mean_bpm(beats_s + _PULSE_DELAY_S, times_s, 16)
     pulse_bpm *= 1 + vigour[::GRID_HZ] * noise.smooth("pulse", CHUNK_S, {3: 0.04})
+    care = np.zeros(CHUNK_S)
+    for span in chunk.drive.of("care"):
+        care[stretch(times_s, span)] = 1
     return {
         Channel.HEART_RATE: displayed_rate_bpm(beats_s, times_s),
         Channel.PULSE: np.round(pulse_bpm),
         Channel.SPO2: chunk.spo2.copy(),
-        Channel.CARE: _inside(times_s, chunk.drive.of("care")).astype(np.float64),
+        Channel.CARE: care,
     }

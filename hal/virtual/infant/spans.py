@@ -18,7 +18,9 @@ class Span:
     onset_s: float
     end_s: float
     label: str = ""
-    nadir: float | None = None  # beats a minute in a bradycardia, per cent in a desaturation
+    nadir: float | None = (
+        None  # bpm in a bradycardia; otherwise per cent, of SpO2 or of usual depth
+    )
 
     @property
     def length_s(self) -> float:
@@ -43,6 +45,10 @@ class Timed(Protocol):
 
     @property
     def end_s(self) -> float: ...
+
+
+def onset(item: Timed) -> float:
+    return item.onset_s
 
 
 T = TypeVar("T", bound=Timed)
@@ -81,5 +87,6 @@ def cover(times_s: Samples, spans: Iterable[Timed], edge_s: float) -> Samples:
     """1 inside any of the spans and 0 outside, each change taking `edge_s`."""
     total = np.zeros(len(times_s))
     for span in spans:
-        total += plateau(times_s, span.onset_s, edge_s, span.end_s, edge_s)
+        near = slice(*times_s.searchsorted((span.onset_s, span.end_s + 2 * edge_s)))
+        total[near] += plateau(times_s[near], span.onset_s, edge_s, span.end_s, edge_s)
     return np.minimum(total, 1.0)

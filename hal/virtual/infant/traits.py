@@ -1,75 +1,89 @@
 """How one infant differs from the next."""
 
-import math
 from dataclasses import dataclass, field, fields
+from typing import Any
 
-import numpy as np
+from hal.virtual.infant.plan.mixes import MIXES
+from hal.virtual.infant.plan.signs import SIGNS
 
-from hal.virtual.infant.chance import lognormal, stream
+MOST_COUPLING_LAG_S = 30.0
 
-# Amperayani 2018 found r = 0.84 between heart-rate variance and later bradycardia. This is the
-# correlation of the two traits at full precursor; chance in the counts lowers what is measured.
-_VARIANCE_RATE_CORRELATION = 0.95
+
+def _within(default: float, low: float, high: float) -> Any:
+    return field(default=default, metadata={"range": (low, high)})
+
+
+def _among(default: object, *choices: object) -> Any:
+    return field(default=default, metadata={"choices": choices})
 
 
 @dataclass(frozen=True)
 class Traits:
-    """The defaults are the typical infant. Scales are multiples of that infant's value."""
+    """The defaults are the typical plain infant. Scales are multiples of that infant's value."""
 
-    heart_rate_bpm: float = field(default=147.0, metadata={"range": (115, 200)})
-    heart_variability_scale: float = field(default=1.0, metadata={"range": (0.1, 4)})
-    breath_rate_per_min: float = field(default=56.0, metadata={"range": (25, 90)})
-    breath_variability_scale: float = field(default=1.0, metadata={"range": (0, 3)})
-    periodic_share: float = field(default=0.04, metadata={"range": (0, 0.5)})
-    periodic_cycle_s: float = field(default=15.0, metadata={"range": (10, 20)})
-    spo2_percent: float = field(default=96.0, metadata={"range": (92, 100)})
-    episodes_per_h: float = field(default=2.3, metadata={"range": (0, 30)})
-    movement_scale: float = field(default=1.0, metadata={"range": (0, 4)})
-    cares_per_day: float = field(default=8.0, metadata={"range": (0, 12)})
-    lead_offs_per_h: float = field(default=0.25, metadata={"range": (0, 10)})
-    r_wave_mv: float = field(default=0.8, metadata={"range": (-5, 5)})  # negative: inverted lead
-    s_wave_share: float = field(default=0.3, metadata={"range": (0, 0.8)})
-    t_wave_share: float = field(default=0.18, metadata={"range": (-0.5, 0.5)})
-    qrs_width_s: float = field(default=0.05, metadata={"range": (0.03, 0.08)})
-    ecg_noise_mv: float = field(default=0.012, metadata={"range": (0, 0.5)})
-    breath_ohm: float = field(default=0.5, metadata={"range": (0.05, 1)})
-    cardiac_ripple_share: float = field(default=0.12, metadata={"range": (0, 0.6)})
-    pulse_height_share: float = field(default=0.35, metadata={"range": (0.02, 0.6)})
+    heart_rate_bpm: float = _within(147.0, 115, 200)
+    heart_variability_scale: float = _within(1.0, 0.1, 4)
+    breath_rate_per_min: float = _within(56.0, 25, 90)
+    breath_variability_scale: float = _within(1.0, 0, 3)
+    periodic_share: float = _within(0.04, 0, 0.5)
+    periodic_cycle_s: float = _within(15.0, 10, 20)
+    spo2_percent: float = _within(96.0, 92, 100)
+    episodes_per_h: float = _within(2.3, 0, 60)
+    movement_scale: float = _within(1.0, 0, 4)
+    cares_per_day: float = _within(8.0, 0, 12)
+    lead_offs_per_h: float = _within(0.25, 0, 10)
+    r_wave_mv: float = _within(0.8, -5, 5)  # negative: inverted lead
+    s_wave_share: float = _within(0.3, 0, 0.8)
+    t_wave_share: float = _within(0.18, -0.5, 0.5)
+    qrs_width_s: float = _within(0.05, 0.03, 0.08)
+    ecg_noise_mv: float = _within(0.012, 0, 0.5)
+    breath_ohm: float = _within(0.5, 0.05, 1)
+    cardiac_ripple_share: float = _within(0.12, 0, 0.6)
+    pulse_height_share: float = _within(0.35, 0.02, 0.6)
+
+    # The heart's background, and ordinary breathing.
+    jitter_scale: float = _within(1.0, 0, 4)
+    burstiness: float = _within(0.0, 0, 1)  # log SD of the variability itself
+    drift_scale: float = _within(0.0, 0, 3)
+    dips_per_h: float = _within(0.0, 0, 200)
+    sway_scale: float = _within(0.0, 0, 3)  # the swings that heart and breathing can share
+    escape_share: float = _within(0.0, 0, 0.5)  # of the beats in a bradycardia
+    halt_s: float = _within(3.2, 0, 6)  # what an ordinary halt adds to a breath, at the median
+    periodic_pause_share: float = _within(0.4, 0.1, 0.5)
+    shallow_spells_per_h: float = _within(0.0, 0, 20)
+
+    # Episodes, their warning signs, and their response to the mattress.
+    episode_mix: str = _among("long", *MIXES)
+    follower_chance: float = _within(0.3, 0, 0.8)  # at full precursor
+    weekly_fall: float = _within(0.0, 0, 0.9)  # the share of its burden outgrown in a week
+    sign: str = _among("all", *SIGNS)
+    sign_scale: float = _within(1.0, 0, 3)
+    build_up_s: float = _within(330.0, 200, 1200)  # the mean
+    look_alikes_per_h: float = _within(0.7, 0, 10)
+    coupling_lag_s: float = _within(5.0, 0, MOST_COUPLING_LAG_S)
+    response_lag_s: float = _within(45.0, 30, 1800)
+    carry_over_s: float = _within(60.0, 30, 7200)
+
+    # The bedside.
+    handlings_per_h: float = _within(0.0, 0, 10)
+    loose_leads_per_h: float = _within(0.0, 0, 20)
+    dropouts_per_h: float = _within(0.0, 0, 600)
+    false_desaturation_share: float = _within(0.0, 0, 1)  # of the bouts of movement
+    hum_mv: float = _within(0.0, 0, 1)
+    mains_hz: int = _among(50, 50, 60)
+
+    def __deepcopy__(self, _: object) -> "Traits":
+        return self
 
     def __post_init__(self) -> None:
         for trait in fields(self):
+            name, value = trait.name, getattr(self, trait.name)
+            if choices := trait.metadata.get("choices"):
+                if value not in choices:
+                    raise ValueError(f"{name} is {value!r}; give one of {choices}")
+                continue
             low, high = trait.metadata["range"]
-            value = getattr(self, trait.name)
             if not low <= value <= high:
-                raise ValueError(f"{trait.name} is {value}; give a value from {low} to {high}")
-
-
-def draw_traits(seed: int, precursor: float) -> Traits:
-    """One infant. Only `episodes_per_h` depends on `precursor`, which ties it to variability."""
-    rng = stream(seed, "traits")
-    typical = Traits()
-    variability, own = np.clip(rng.standard_normal(2), -2.5, 2.5).tolist()
-    tie = _VARIANCE_RATE_CORRELATION * precursor
-    proneness = tie * variability + math.sqrt(1 - tie**2) * own
-    # Were rates to differ at precursor 0, an infant's earlier events would foretell its later ones.
-    rate_spread = 0.45 * min(1.0, 2 * precursor)
-    polarity = -1 if rng.random() < 0.25 else 1
-    return Traits(
-        heart_rate_bpm=lognormal(rng, typical.heart_rate_bpm, 0.08, 125, 175),
-        heart_variability_scale=math.exp(0.35 * variability),
-        breath_rate_per_min=lognormal(rng, typical.breath_rate_per_min, 0.15, 38, 75),
-        breath_variability_scale=lognormal(rng, 1, 0.2, 0.6, 1.6),
-        periodic_share=lognormal(rng, typical.periodic_share, 0.6, 0.005, 0.15),
-        periodic_cycle_s=rng.uniform(12, 18),
-        spo2_percent=rng.uniform(94, 98.5),
-        episodes_per_h=typical.episodes_per_h * math.exp(rate_spread * proneness),
-        movement_scale=lognormal(rng, 1, 0.3, 0.5, 2),
-        r_wave_mv=polarity * lognormal(rng, typical.r_wave_mv, 0.4, 0.3, 2),
-        s_wave_share=rng.uniform(0.1, 0.6),
-        t_wave_share=rng.uniform(0.08, 0.3),
-        qrs_width_s=rng.uniform(0.04, 0.06),
-        ecg_noise_mv=lognormal(rng, typical.ecg_noise_mv, 0.3, 0.005, 0.025),
-        breath_ohm=rng.uniform(0.3, 0.7),
-        cardiac_ripple_share=lognormal(rng, typical.cardiac_ripple_share, 0.4, 0.04, 0.3),
-        pulse_height_share=rng.uniform(0.25, 0.45),
-    )
+                raise ValueError(f"{name} is {value}; give a value from {low} to {high}")
+        if self.carry_over_s < self.response_lag_s:
+            raise ValueError(f"carry_over_s is {self.carry_over_s}; give response_lag_s or more")

@@ -3,9 +3,10 @@
 import json
 import math
 import zipfile
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from hal.virtual.infant.body.life import Chunk
 from hal.virtual.infant.spans import Span, join_overlapping
 from hal.virtual.infant.traits import Traits
 
-_VERSION = 1
+_VERSION = 2
+_READABLE = (1, _VERSION)  # 1 knew only the untreated plain infant, and no oracle
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,24 +32,38 @@ class Truth:
     beats_s: Samples  # R peaks
     breaths_s: Samples  # peaks of inspiration, efforts against an obstruction included
     events: tuple[Span, ...]  # in order of onset, cut to the record
+    escapes_s: Samples = field(default_factory=lambda: np.zeros(0))  # also among `beats_s`
+    untreated_events: tuple[Span, ...] = ()  # what `events` would be had the mattress never run
+    population: str = "plain"
+    rate_ratio: float = 1.0
+    oracle_auc: float | None = None  # None with a script, or with no event to forecast
 
     def of(self, kind: str) -> list[Span]:
         return [event for event in self.events if event.kind == kind]
+
+    def untreated(self, kind: str) -> list[Span]:
+        return [event for event in self.untreated_events if event.kind == kind]
 
     def onsets_s(self, kind: str) -> Samples:
         return np.array([event.onset_s for event in self.of(kind)], dtype=np.float64)
 
 
-def observe(
-    chunks: Iterator[Chunk], duration_s: float
-) -> tuple[Samples, Samples, tuple[Span, ...]]:
-    """The beats, breaths and events of the first `duration_s` seconds."""
-    beats, breaths, spo2 = [], [], []
+class Observed(NamedTuple):
+    beats_s: Samples
+    breaths_s: Samples
+    events: tuple[Span, ...]
+    escapes_s: Samples
+
+
+def observe(chunks: Iterable[Chunk], mattress_runs: list[Span], duration_s: float) -> Observed:
+    """The first `duration_s` seconds."""
+    beats, escapes, breaths, spo2 = [], [], [], []
     scheduled: set[Span] = set()
-    spans: set[Span] = set()
+    spans = set(mattress_runs)
     for chunk in chunks:
         drive, peaks_s = chunk.drive, chunk.breaths.peaks_s
         beats.append(chunk.beats.times_s)
+        escapes.append(chunk.beats.times_s[chunk.beats.escaped])
         breaths.append(peaks_s[(peaks_s >= drive.start_s) & (peaks_s < drive.end_s)])
         spo2.append(chunk.spo2)
         scheduled.update(drive.spans)
@@ -55,11 +71,12 @@ def observe(
         spans.update(Span("sigh", time_s, time_s) for time_s in chunk.breaths.sighs_s.tolist())
         if drive.end_s >= duration_s:
             break
-    beats_s, breaths_s = np.concatenate(beats), np.concatenate(breaths)
-    beats_s, breaths_s = beats_s[beats_s < duration_s], breaths_s[breaths_s < duration_s]
+    beats_s, escapes_s, breaths_s = (
+        marks_s[marks_s < duration_s] for marks_s in map(np.concatenate, (beats, escapes, breaths))
+    )
     # With the record's end as a last mark, a pause that is still open counts once it is 10 s old.
     paused = definitions.pauses(np.append(breaths_s, duration_s))
-    slow = definitions.bradycardias(beats_s)
+    slow = definitions.bradycardias(beats_s, escapes_s)
     low = definitions.desaturations(np.concatenate(spo2)[: math.ceil(duration_s)])
     spans.update(
         join_overlapping(scheduled), paused, slow, low, definitions.abh_events(paused, slow, low)
@@ -70,7 +87,7 @@ def observe(
         if span.end_s > 0 and span.onset_s < duration_s
     ]
     events.sort(key=lambda span: (span.onset_s, span.kind, span.end_s, span.label))
-    return beats_s, breaths_s, tuple(events)
+    return Observed(beats_s, breaths_s, tuple(events), escapes_s)
 
 
 def _paths(record: Path | str) -> tuple[Path, Path]:
@@ -80,15 +97,22 @@ def _paths(record: Path | str) -> tuple[Path, Path]:
 
 def write_truth(record: Path | str, truth: Truth) -> None:
     facts_path, marks_path = _paths(record)
-    np.savez(marks_path, beats_s=truth.beats_s, breaths_s=truth.breaths_s)
+    np.savez(
+        marks_path, beats_s=truth.beats_s, breaths_s=truth.breaths_s, escapes_s=truth.escapes_s
+    )
     facts = {
         "version": _VERSION,
         "seed": truth.seed,
         "precursor": truth.precursor,
         "duration_s": truth.duration_s,
+        "population": truth.population,
+        "rate_ratio": truth.rate_ratio,
+        "oracle_auc": truth.oracle_auc,
         "traits": asdict(truth.traits),
         "events": [asdict(event) for event in truth.events],
     }
+    if truth.untreated_events != truth.events:
+        facts["untreated_events"] = [asdict(event) for event in truth.untreated_events]
     facts_path.write_text(json.dumps(facts, indent=1) + "\n", encoding="utf-8")
 
 
@@ -98,12 +122,13 @@ def read_truth(record: Path | str) -> Truth:
     remedy = "write the record again with `cotside-lab simulate`"
     try:
         facts = json.loads(facts_path.read_text(encoding="utf-8"))
-        if facts["version"] != _VERSION:
+        if facts["version"] not in _READABLE:
             raise RecordingError(
                 f"{facts_path} has version {facts['version']}, not {_VERSION}; {remedy}"
             )
         with marks_path.open("rb") as file, np.load(file, allow_pickle=False) as marks:
             beats_s, breaths_s = marks["beats_s"], marks["breaths_s"]
+            escapes_s = marks.get("escapes_s", np.zeros(0))
         return Truth(
             int(facts["seed"]),
             float(facts["precursor"]),
@@ -112,6 +137,13 @@ def read_truth(record: Path | str) -> Truth:
             beats_s,
             breaths_s,
             tuple(Span(**event) for event in facts["events"]),
+            escapes_s,
+            tuple(Span(**event) for event in facts.get("untreated_events", facts["events"])),
+            **{
+                key: facts[key]
+                for key in ("population", "rate_ratio", "oracle_auc")
+                if key in facts
+            },
         )
     except FileNotFoundError as error:
         raise RecordingError(

@@ -18,7 +18,7 @@ _LOWEST_ORDINARY_SPO2 = 90.0
 _MOST_BREATHS = math.ceil(CHUNK_S / _SHORTEST_S) + 1
 _SIGH_CHANCE = 0.004
 _SIGH_DEPTH = 2.2
-_PERIODIC_BREATHING_SHARE = 0.6
+_SHALLOW_PERCENT = 30.0  # of the usual depth, where a script gives none
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,12 @@ class Lungs:
         self._noise = Noise(seed, "lungs")
         self._latest = [(-1.0, 1.0), (0.3, 1.0)]
 
-    def breathe(self, drive: Drive) -> Breaths:
-        pace_s, scatter, halt_chance, usual_depth = self._pattern(drive)
+    def breathe(self, drive: Drive, sway: Samples) -> Breaths:
+        pace_s, scatter, halt_chance, usual_depth = self._pattern(drive, sway)
         # As many draws whatever happens, so that an episode changes nothing before its onset.
         normals = self._rng.standard_normal((_MOST_BREATHS, 3)).tolist()
         uniforms = self._rng.random((_MOST_BREATHS, 2)).tolist()
-        apneas = [(e.onset_s, e.end_s) for e in drive.episodes if e.kind == "central"]
+        apneas = [episode.pause for episode in drive.episodes if episode.pause]
         periodic = [(span.onset_s, span.end_s) for span in drive.of("periodic_breathing")]
         breaths = list(self._latest)
         for (early, deep, long), (halt, sigh) in zip(normals, uniforms, strict=True):
@@ -64,13 +64,15 @@ class Lungs:
             now = int((last_s - drive.start_s) * GRID_HZ)
             gap_s = pace_s[now] * math.exp(scatter[now] * early)
             if halt < (0.4 if last_depth >= _SIGH_DEPTH else halt_chance[now]):
-                gap_s += 3.2 * math.exp(0.45 * long)
+                gap_s += self._traits.halt_s * math.exp(0.45 * long)
             peak_s, waning = self._cycle(last_s + max(gap_s, _SHORTEST_S), periodic)
             peak_s = _around(apneas, last_s, min(peak_s, last_s + _LONGEST_ORDINARY_S))
             depth = min(max(usual_depth[now] * waning * math.exp(scatter[now] * deep), 0.3), 1.9)
             breaths.append((peak_s, _SIGH_DEPTH + halt / 2 if sigh < _SIGH_CHANCE else depth))
         self._latest = breaths[-2:]
         peaks_s, depths = np.array(breaths).T
+        for spell in drive.of("shallow_breathing"):
+            depths *= 1 - (1 - (spell.nadir or _SHALLOW_PERCENT) / 100) * cover(peaks_s, [spell], 4)
         return Breaths(peaks_s, depths)
 
     def saturation(self, drive: Drive) -> Samples:
@@ -81,34 +83,37 @@ class Lungs:
         for span in drive.of("periodic_breathing"):
             swing = 1 - np.cos(2 * np.pi * (times_s - span.onset_s - 0.8 * cycle_s) / cycle_s)
             usual -= 1.5 * swing * cover(times_s, [span], cycle_s)
+        usual -= 2 * cover(times_s - 8, drive.of("shallow_breathing"), 15.0)
         spo2 = usual = np.clip(usual, _LOWEST_ORDINARY_SPO2, 100)
         for episode in drive.episodes:
-            slight = np.maximum(usual - (3 if episode.is_apnea else 0), _LOWEST_ORDINARY_SPO2)
+            dip = 3 * episode.is_apnea if episode.dip_spo2 is None else episode.dip_spo2
+            slight = np.maximum(usual - dip, _LOWEST_ORDINARY_SPO2)
             nadir = slight if episode.nadir_spo2 is None else episode.nadir_spo2
             spo2 = np.minimum(spo2, usual + (nadir - usual) * episode.desaturating(times_s))
         return np.rint(spo2)
 
-    def _pattern(self, drive: Drive) -> list[list[float]]:
+    def _pattern(self, drive: Drive, sway: Samples) -> list[list[float]]:
         """At each grid time: the usual interval, its log SD, the chance of a halt, the depth."""
         traits, noise = self._traits, self._noise
         erratic = traits.breath_variability_scale * (1 - 0.6 * drive.quiet + 0.2 * drive.awake)
         erratic *= 1 + 0.6 * drive.moving + drive.unrest
-        drift = erratic * noise.smooth("pace", GRID_COUNT, {5: 0.08, 30: 0.07})
+        drift = erratic * (noise.smooth("pace", GRID_COUNT, {5: 0.08, 30: 0.07}) + sway)
         pace_s = 60 / traits.breath_rate_per_min * np.exp(drift + 0.1 * drive.quiet)
         depth = np.exp(erratic * noise.smooth("depth", GRID_COUNT, {6: 0.1, 60: 0.1}))
-        obstructions = [episode for episode in drive.episodes if episode.kind == "obstructive"]
+        obstructions = [episode.obstruction for episode in drive.episodes if episode.obstruction]
         depth *= 1 - 0.35 * cover(drive.times_s, obstructions, 2.0)
         return np.array([pace_s, 0.16 * erratic, 0.006 * erratic**2, depth]).tolist()
 
     def _cycle(self, peak_s: float, periodic: list[tuple[float, float]]) -> tuple[float, float]:
         """Periodic breathing: put off a breath due in the pause, and wax and wane the others."""
-        cycle_s = self._traits.periodic_cycle_s
         for onset_s, end_s in periodic:
             if onset_s <= peak_s < end_s:
+                cycle_s = self._traits.periodic_cycle_s
+                breathing_share = 1 - self._traits.periodic_pause_share
                 phase = (peak_s - onset_s) / cycle_s % 1
-                if phase > _PERIODIC_BREATHING_SHARE:
+                if phase > breathing_share:
                     return peak_s + (1 - phase) * cycle_s, 0.75
-                return peak_s, 0.75 + 0.55 * math.sin(math.pi * phase / _PERIODIC_BREATHING_SHARE)
+                return peak_s, 0.75 + 0.55 * math.sin(math.pi * phase / breathing_share)
         return peak_s, 1.0
 
 

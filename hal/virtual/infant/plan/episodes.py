@@ -1,27 +1,17 @@
-"""Apneas and bradycardias: how often each kind comes, how deep it goes, and its course in time.
-
-Depths follow Gee 2017 table I, the length of a slowing Montazeri 2021, and the lengths of pauses
-and the lag of the heart the PICS database. No source gave depths or lags of desaturation.
-"""
+"""An apnea or a bradycardia, and its course in time."""
 
 import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-import numpy as np
-
 from hal.blocks import Samples
-from hal.virtual.infant.chance import lognormal
-from hal.virtual.infant.spans import plateau
+from hal.virtual.infant.definitions import APNEA_S, LOW_SPO2, PAUSE_S, SLOW_BPM
+from hal.virtual.infant.spans import Span, plateau
 
-EpisodeKind = Literal["central", "obstructive", "bradycardia"]
+EpisodeKind = Literal["central", "obstructive", "mixed", "bradycardia"]
 
 LONGEST_S = 120.0
-_KIND_SHARES = (0.39, 0.08, 0.53)
-# Mild, moderate and severe. The heart slows further in a central apnea than otherwise.
-_CENTRAL_SEVERITY_SHARES = (0.3, 0.38, 0.32)
-_OTHER_SEVERITY_SHARES = (0.54, 0.29, 0.17)
-_SEVERITY_BPM = ((80, 96), (60, 80), (42, 60))
+CENTRAL_SHARE_OF_MIXED = 0.6
 _DESATURATION_FALL_S = 10.0
 
 
@@ -30,8 +20,9 @@ class Episode:
     """A cause. The events that it gives rise to are measured from the beats, breaths and SpO2.
 
     `length_s` is the time without a breath (central), the time of effort without air
-    (obstructive), or the whole slowing and recovery of the heart (bradycardia). Where a nadir is
-    None, an apnea brings only a dip that stays clear of the threshold.
+    (obstructive), the one and then the other (mixed), or the whole slowing and recovery of the
+    heart (bradycardia). Where a nadir is None, there is only a dip that stays clear of the
+    threshold: by default a tenth of the rate, and in an apnea 3 points of SpO2.
     """
 
     onset_s: float
@@ -41,6 +32,9 @@ class Episode:
     nadir_spo2: float | None = None
     slowing_lag_s: float = 4.5  # from an apnea's onset until the heart begins to slow
     desaturation_lag_s: float = 8.0  # from the onset until SpO2 begins to fall
+    slowing_s: float | None = None  # with its recovery; by default until 8 s after the apnea
+    dip_bpm: float | None = None
+    dip_spo2: float | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in get_args(EpisodeKind):
@@ -54,6 +48,9 @@ class Episode:
             ("nadir_spo2", 30, 100),
             ("slowing_lag_s", 0, 30),
             ("desaturation_lag_s", 0, 30),
+            ("slowing_s", 3, LONGEST_S),
+            ("dip_bpm", 0, 100),
+            ("dip_spo2", 0, 100),
         ):
             value = getattr(self, name)
             if value is not None and not low <= value <= high:
@@ -67,12 +64,32 @@ class Episode:
     def is_apnea(self) -> bool:
         return self.kind != "bradycardia"
 
+    @property
+    def pause(self) -> tuple[float, float] | None:
+        """The start and end of the time without a breath."""
+        share = {"central": 1.0, "mixed": CENTRAL_SHARE_OF_MIXED}.get(self.kind)
+        return (self.onset_s, self.onset_s + share * self.length_s) if share else None
+
+    @property
+    def obstruction(self) -> Span | None:
+        if self.kind not in ("obstructive", "mixed"):
+            return None
+        return Span("obstruction", self.pause[1] if self.pause else self.onset_s, self.end_s)
+
+    @property
+    def is_event(self) -> bool:
+        """Whether it is set to give an ABH event or a bradycardia. The truth has the last word."""
+        paused_s = self.pause[1] - self.onset_s if self.pause else 0.0
+        low = self.nadir_spo2 is not None and self.nadir_spo2 < LOW_SPO2
+        slow = self.nadir_bpm is not None and self.nadir_bpm < SLOW_BPM
+        return slow or paused_s >= (PAUSE_S if low else APNEA_S)
+
     def slowing(self, times_s: Samples) -> Samples:
         """How far the heart rate has gone towards its nadir, 0 to 1."""
         start_s, whole_s = self.onset_s, self.length_s
         if self.is_apnea:
             start_s += self.slowing_lag_s
-            whole_s = max(18.0, self.length_s - self.slowing_lag_s + 8)
+            whole_s = self.slowing_s or max(18.0, self.length_s - self.slowing_lag_s + 8)
         fall_s, recovery_s = min(7.0, whole_s / 3), min(14.0, 0.55 * whole_s)
         return plateau(times_s, start_s, fall_s, start_s + whole_s - recovery_s, recovery_s)
 
@@ -81,31 +98,3 @@ class Episode:
         start_s = self.onset_s + self.desaturation_lag_s
         turn_s = start_s + max(_DESATURATION_FALL_S + 2, 0.8 * self.length_s)
         return plateau(times_s, start_s, _DESATURATION_FALL_S, turn_s, 20.0)
-
-
-def draw_episode(rng: np.random.Generator, onset_s: float) -> Episode:
-    kind = get_args(EpisodeKind)[rng.choice(3, p=_KIND_SHARES)]
-    slowing_lag_s = lognormal(rng, 4.5, 0.8, 0.5, 10 if kind == "obstructive" else 20)
-    # Without a pause, Zuzarte dates an event 20 s before heart rate and SpO2 are both low. Short
-    # lags keep that date ahead of the episode's first trace, which would otherwise foretell it.
-    desaturation_lag_s = rng.uniform(7, 15) if kind == "central" else rng.uniform(4, 8)
-    if kind == "central":
-        length_s = min(10.5 + rng.exponential(7.5), 60.0)
-        slows = float(np.interp(length_s, (10, 20, 40), (0.08, 0.27, 0.55)))
-        desaturates = float(np.interp(length_s, (10, 20, 40), (0.03, 0.45, 0.95)))
-    elif kind == "obstructive":
-        length_s, slows, desaturates = lognormal(rng, 20, 0.3, 12, 45), 0.7, 0.8
-    else:
-        length_s, slows, desaturates = lognormal(rng, 20.7, 0.28, 12, 45), 1.0, 0.03
-    shares = _CENTRAL_SEVERITY_SHARES if kind == "central" else _OTHER_SEVERITY_SHARES
-    nadir_bpm = rng.uniform(*_SEVERITY_BPM[rng.choice(3, p=shares)])
-    nadir_spo2 = max(86 - rng.exponential(0.25 * length_s), 55.0)
-    return Episode(
-        onset_s,
-        kind,
-        length_s,
-        nadir_bpm if rng.random() < slows else None,
-        nadir_spo2 if rng.random() < desaturates else None,
-        slowing_lag_s,
-        desaturation_lag_s,
-    )

@@ -6,7 +6,7 @@ from scipy import stats
 
 from hal.blocks import Channel
 from hal.virtual.infant import Episode, Traits, VirtualInfant, draw_traits
-from hal.virtual.infant.plan.episodes import draw_episode
+from hal.virtual.infant.plan.mixes import draw_long_episode
 from hal.virtual.infant.plan.schedule import Schedule
 
 
@@ -14,7 +14,7 @@ from hal.virtual.infant.plan.schedule import Schedule
 @pytest.mark.parametrize("seed", range(6))
 def test_samples_before_an_episode_are_those_of_an_infant_who_has_none(seed, precursor):
     onset_s = 550 + 17.3 * seed
-    episode = draw_episode(np.random.default_rng(seed), onset_s)
+    episode = draw_long_episode(np.random.default_rng(seed), onset_s)
     # The last breath, put at the onset, reshapes the one before it.
     blocks = [
         next(VirtualInfant(seed, onset_s - 2, precursor, script=script).blocks(10**6))
@@ -34,12 +34,12 @@ def timing_p_values(precursor):
 
     def state(time_s):
         asleep = schedule.sleep.at(time_s)[0].label == "active"
-        tracks = (schedule.periodic, schedule.movement, schedule.care)
+        tracks = (schedule.periodic, schedule.bouts, schedule.care)
         return [asleep, *(bool(track.between(time_s - 20, time_s - 1)) for track in tracks)]
 
     onsets_s, before, usual = [], [], []
     for start_s in range(900, 400 * 3600, 900):
-        drawn = schedule.episodes.between(start_s, start_s + 900)
+        drawn = schedule.candidates.between(start_s, start_s + 900)
         fresh_s = [episode.onset_s for episode in drawn if episode.onset_s > start_s]
         onsets_s += fresh_s
         before += map(state, fresh_s)
@@ -81,7 +81,7 @@ def test_without_episodes_even_the_least_stable_infant_has_no_event():
 
 def test_no_abh_event_is_dated_after_its_episode_began():
     rng = np.random.default_rng(0)
-    script = [draw_episode(rng, 150.0 * n) for n in range(1, 400)]
+    script = [draw_long_episode(rng, 150.0 * n) for n in range(1, 400)]
     truth = VirtualInfant(1, 60_000, 0.0, script=script).truth
     late_s = (truth.onsets_s("abh") + 75) % 150 - 75
     assert len(late_s) > 60

@@ -16,10 +16,11 @@ from hal.virtual.infant import (
     Traits,
     VirtualInfant,
     draw_traits,
-    endless_blocks,
 )
-from hal.virtual.infant.body.life import live
-from hal.virtual.infant.sensors import RANGES
+from hal.virtual.infant.body.life import Life
+from hal.virtual.infant.channels import RANGES
+from hal.virtual.infant.mattress import Mattress
+from hal.virtual.infant.plan.schedule import Schedule
 
 
 def samples(blocks):
@@ -51,11 +52,13 @@ def test_a_reader_that_changes_its_blocks_spoils_no_second_reading(reference):
 
 
 def test_the_endless_form_is_the_same_infant(reference):
-    np.testing.assert_equal(samples(itertools.islice(endless_blocks(5, 100_000), 7)), reference)
+    blocks = VirtualInfant(5, 1).endless(100_000)
+    np.testing.assert_equal(samples(itertools.islice(blocks, 7)), reference)
 
 
 def test_memory_does_not_grow():
-    chunks = live(2, Traits(movement_scale=4, episodes_per_h=30), 0.7, None)
+    traits = replace(draw_traits(2, 0.7, "varied"), movement_scale=4, episodes_per_h=30)
+    chunks = iter(Life(2, Schedule(2, traits, 0.7, None, with_repeats=True), Mattress(traits, 2)))
     held_bytes = []
     tracemalloc.start()
     for count in (5, 50):
@@ -102,7 +105,7 @@ def test_replaced_traits_take_effect():
         (lambda: VirtualInfant(1, 10, script=[Span("pause", 1, 20)]), "cannot script"),
         (lambda: VirtualInfant(1, 10, script=[Span("care", 5, 2)]), "then end"),
         (lambda: VirtualInfant(1, 10, script=[Span("lead_off", 1, 2)]), "labelled"),
-        (lambda: Episode(5, "mixed"), "kind"),
+        (lambda: Episode(5, "hiccup"), "kind"),
         (lambda: Episode(5, "bradycardia"), "nadir_bpm"),
         (lambda: Episode(5, length_s=500), "length_s"),
         (lambda: Traits(heart_rate_bpm=60), "heart_rate_bpm"),

@@ -88,6 +88,6 @@ def test_a_missing_or_torn_file_gives_a_remedy(record, suffix, kept_bytes):
 
 
 def test_another_version_is_refused(record):
-    record.with_suffix(".truth.json").write_text(json.dumps({"version": 2}))
-    with pytest.raises(RecordingError, match="version 2"):
+    record.with_suffix(".truth.json").write_text(json.dumps({"version": 3}))
+    with pytest.raises(RecordingError, match="version 3"):
         read_truth(record)
