@@ -28,6 +28,10 @@ class Kind(StrEnum):
     CARE = "care"
     MODEL = "model"
     STUDY = "study"
+    CLOCK = "clock"
+    SETTINGS = "settings"
+    NOTE = "note"
+    CONTROL = "control"
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from edge.commands.options import add_config_option
 from edge.config import load_config
 from edge.errors import UsageError
 from edge.service.status import ask
+from edge.stay.admission import Admission, checked_code, make_stay
 from edge.stay.state import LEARNED
 from edge.stay.stays import next_stay
-from hal.disk import make_folder
 
 TAKE_UP_WAIT_S = 20.0
 ASK_EVERY_S = 0.1
@@ -18,12 +18,13 @@ ASK_EVERY_S = 0.1
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_option(parser)
+    parser.add_argument("--infant", metavar="CODE", help="a study code, never a name")
 
 
 def run(args: argparse.Namespace) -> int:
     state_dir = load_config(args.config).state_dir
     folder = next_stay(state_dir)
-    make_folder(folder)
+    make_stay(folder, Admission(None if args.infant is None else checked_code(args.infant)))
     running = _taken_up(state_dir, folder.name)
     # It names the old stay and would be ignored, but nothing of that infant need linger.
     (state_dir / LEARNED).unlink(missing_ok=True)

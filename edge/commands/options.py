@@ -4,10 +4,16 @@ import argparse
 import math
 from pathlib import Path
 
+INSTALLED_CONFIG = Path("/etc/cotside/cotside.toml")
+
 
 def add_config_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--config", type=Path, required=True, metavar="FILE", help="the service's configuration"
+        "--config",
+        type=Path,
+        default=INSTALLED_CONFIG,
+        metavar="FILE",
+        help="the service's configuration (default: %(default)s)",
     )
 
 

@@ -42,3 +42,4 @@ class Config:
     recording: RecordingSettings = field(default_factory=RecordingSettings)
     updates: UpdateSettings = field(default_factory=UpdateSettings)
     study: StudySettings = field(default_factory=StudySettings)
+    cot: str | None = None  # its name, for the page and the ward

@@ -89,6 +89,7 @@ def periods_s(stay, kind):
 def with_signal(events):
     """Less what the box logged, all at one instant, while a run waited for its first sample."""
     waits_s = {event["t"] for event in events if event.get("change") == "loaded"}
+    events = [event for event in events if event["kind"] not in ("clock", "control")]
     return [e for e in events if e["kind"] == "model" or not (e["t"] == e["onset"] in waits_s)]
 
 
