@@ -1,51 +1,73 @@
-"""Which of a file's signals is which channel, by the names that monitors and databases use."""
+"""Which channel a signal's name stands for, by the words that people and devices put in it."""
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
 
 from hal.blocks import Channel
-from hal.errors import RecordingError
-from hal.recordings.tracks import Piece, Track
 
 WAVE_CHANNELS = frozenset({Channel.ECG, Channel.PPG, Channel.RESP})
-# A slower "RESP" is the breathing rate, and a faster "Pulse" is a pulse wave.
+# A slower "RESP" is the breathing rate.
 SLOWEST_WAVE_HZ = 5.0
 LEAVE_OUT = "none"
 
-_LEAD = r"(i{1,3}|av[rlf]|v[1-6]?|mcl[1-6]?|ml(i|ii|iii))"
-_ECG = r"(ecg|ekg|electrocardiogram|nomecgelecpotl)"
-# Patterns for a name without case, unit and punctuation; within a channel, the best comes first.
-_USUAL_NAMES = {
-    Channel.ECG: (rf"{_ECG}?(lead|ml)?ii", rf"{_ECG}(lead)?({_LEAD}|\d*)|(lead)?{_LEAD}"),
-    Channel.PPG: (r"(ppg|pleth|plethysmogram|photoplethysmogram|nompleth|spo2wave|bvp)[\dlr]?",),
-    Channel.RESP: (
-        r"(resp|rsp|respiration|respiratory|nomresp|breathing)(wave|imp|impedance|\d)?"
-        r"|(chest|thoracic)?impedance",
-        r"(resp|effort)?(abd|abdo|abdomen|abdominal)(res|effort)?",
-        r"(resp|effort)?(chest|thor|tho|thorax|thoracic|ribcage|rcg)(res|effort)?",
-    ),
-    Channel.HEART_RATE: (r"hr|heartrate|ecghr|hrecg|nomecgcardbeatrate",),
-    Channel.PULSE: (r"pulse|pr|pulserate|spo2pulse|pulsespo2|nomplethpulsrate",),
-    Channel.SPO2: (r"spo2|sao2|sp02|osat|sat|o2sat|(oxygen)?saturation|nompulsoximsato2",),
-    Channel.CARE: (r"care",),
-}
-_UNIT_SUFFIX = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|[\s_/]+([muµμ]?v|bpm|ohms?|pct|%)$", re.I)
-_QUALIFIER = re.compile(r"^raw|(raw|filtered|clean|wave|waveform|signal|value|belt|ir|ch\d)$")
-_MILLIVOLTS = {"v": 1000.0, "uv": 0.001, "μv": 0.001}
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
 
 
-def split_unit(heading: str) -> tuple[str, str]:
-    """'ECG (mV)', 'ECG [mV]' and 'ecg_mv' as a name and a unit."""
-    found = _UNIT_SUFFIX.search(heading)
-    if not found or not found.start() or _is_lead(found[1] or found[2] or ""):
-        return heading, ""
-    return heading[: found.start()], (found[1] or found[2] or "").strip()
+_ECG = _set("ecg ekg electrocardiogram")
+_LEADS = _set(
+    "i ii iii avr avl avf v v1 v2 v3 v4 v5 v6 mcl mcl1 mcl2 mcl3 mcl4 mcl5 mcl6 mli mlii mliii"
+)
+_PLETH = _set("ppg pleth plethysmogram plethysmograph photoplethysmogram bvp")
+_BREATH = _set("resp rsp respiration respiratory breathing impedance")
+_ABDOMEN = _set("abd abdo abdomen abdominal")
+_CHEST = _set("chest thor tho thorax thoracic ribcage rcg")
+_AIRFLOW = _set("flow airflow nasal oral oro thermistor")
+_SATURATION = _set("spo2 sp02 sao2 osat sat sats o2sat saturation")
+_OXIMETER = _set("ox oxim oximeter oximetry")
+_PULSE = _set("pulse puls pr")
+_RATE = _set("rate bpm freq frequency")
+_WAVE = _set("wave waves waveform waveforms wav")
+_PRE_DUCTAL, _POST_DUCTAL = _set("pre preductal rh"), _set("post postductal foot toe leg")
+_RIGHT, _LEFT = _set("right r"), _set("left l")
+_TYPES = _ECG | _PLETH | _BREATH | _ABDOMEN | _CHEST | _SATURATION | _PULSE | _set("hr heart lead")
+# These say nothing against a name.
+_HARMLESS = _set(
+    "nom elec potl card beat o2 oxygen art ductal hand wrist finger ear probe sensor belt band "
+    "effort res imp rip raw filtered clean signal value data ir ch channel perc pct percent ml "
+    "monitor infant baby neonatal care rr"
+)
+# These name something about a signal, or another signal altogether.
+_OTHER = _set(
+    "alarm alarms alert limit limits lim low lo high hi min max upper lower target set setting "
+    "threshold quality sqi siq iq status state flag flags valid validity invalid confidence "
+    "artifact artefact noise event events annotation annotations label labels marker peak peaks "
+    "count cnt index idx time times timestamp t fs srate sampling unit units gain scale offset "
+    "source mode type id st qt qtc qrs pvc vpc ampl amplitude interval intervals ibi hrv "
+    "variability sd std var diff delta perf perfusion pi pvi press pressure abp nibp nbp bp "
+    "ven venous cerebral regional tissue eeg emg eog temp temperature co2 etco2 fio2 vent "
+    "ventilator tidal volume fetal maternal mother off rhythm transit ptt"
+)
+_KNOWN = _TYPES | _LEADS | _AIRFLOW | _OXIMETER | _RATE | _WAVE | _HARMLESS
+_KNOWN |= _PRE_DUCTAL | _POST_DUCTAL | _RIGHT | _LEFT
+_WORD = re.compile("|".join([*sorted(_KNOWN | _OTHER, key=lambda w: (-len(w), w)), r"\d+"]))
+_CAPITAL = re.compile(r"(?<=[a-z\d])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z])")
+_UNIT_SUFFIX = re.compile(
+    r"\s?[(\[]([^()\[\]]*)[)\]]$|[\s_/-]([muµμ]v|volts?|bpm|ohms?|pct|%|(?<=/)v|(?<=/)min)$", re.I
+)
+_LONGEST_NAME = 200
 
 
-def _is_lead(text: str) -> bool:
-    return text.casefold() != "v" and re.fullmatch(_LEAD, text.casefold()) is not None
+@dataclass(frozen=True)
+class Match:
+    channel: Channel
+    rank: tuple[int, ...]  # the lowest is read
+    sure: bool  # every word of the name is known
 
 
 def plain(name: str) -> str:
@@ -53,120 +75,122 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def _preference(channel: Channel, name: str) -> int | None:
-    bare = plain(split_unit(name)[0])
-    forms = plain(name), bare, _QUALIFIER.sub("", bare)
-    for rank, pattern in enumerate(_USUAL_NAMES[channel]):
-        if any(re.fullmatch(pattern, form) for form in forms):
+def split_unit(heading: str) -> tuple[str, str]:
+    """'ECG (mV)' and 'ecg_mv' as a name and a unit. 'ECG (II)' and 'SpO2 (pre)' have no unit."""
+    found = _UNIT_SUFFIX.search(heading) if len(heading) <= _LONGEST_NAME else None
+    if not found or not found.start():
+        return heading, ""
+    unit = (found[1] or found[2] or "").strip()
+    telling = (_KNOWN | _OTHER) - _set("v l r bpm min pct perc percent raw unit units count")
+    if telling.intersection(words(unit)) and "/" not in unit:
+        return heading, ""
+    return heading[: found.start()].rstrip(" _"), unit
+
+
+def words(name: str) -> list[str]:
+    """'SpO2_preDuctal' and 'spo2preductal' alike are cut into the words that we know."""
+    found = []
+    for run in re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name)):
+        found += _known_words(run) or [
+            word for part in _CAPITAL.split(run) for word in _known_words(part) or [part.casefold()]
+        ]
+    return found
+
+
+def _known_words(run: str) -> list[str]:
+    parts = _WORD.findall(run.casefold())
+    # Short words would spell anything, so they count only at the ends of a run.
+    whole = "".join(parts) == run.casefold() and all(len(part) > 1 for part in parts[:-1])
+    return parts if whole and (len(parts) == 1 or _TYPES.intersection(parts)) else []
+
+
+@lru_cache(maxsize=4096)
+def match_name(name: str) -> Match | None:
+    if len(name) > _LONGEST_NAME:
+        return None
+    # VitalRecorder puts the device before a slash, and HDF5 the group.
+    place, _, own = split_unit(name)[0].rpartition("/")
+    before = words(place)
+    if _OTHER.intersection(before):
+        return None
+    if re.fullmatch(r"SPO2[-_]R(ATE)?", own):  # GE's name for the oximeter's rate
+        return Match(Channel.PULSE, (0, 2, 0), sure=True)
+    return _match([*(word for word in before if word in _KNOWN - {"care"}), *words(own)])
+
+
+def _match(ordered: list[str]) -> Match | None:
+    said = frozenset(word for word in ordered if not word.isdigit())
+    sure = said <= _KNOWN
+    channel = None if said & _OTHER else _channel(said, ordered, sure)
+    if channel is None:
+        return None
+    if channel is Channel.ECG:
+        return Match(channel, (not sure, not said & {"ii", "mlii"}), sure)
+    numbered = any(word.isdigit() for word in ordered)
+    if channel is Channel.RESP:
+        belts = [bool(said & sensor) for sensor in (_AIRFLOW, _CHEST, _ABDOMEN)]
+        return Match(channel, (not sure, *belts, numbered), sure)
+    if channel is Channel.HEART_RATE:
+        return Match(channel, (not sure, numbered, not said & _ECG, "hr" not in said), sure)
+    spelling = not said & {"spo2", "sat", "pulse", "puls", "pleth", "ppg"}
+    return Match(channel, (not sure, _probe(said), 2 * numbered + spelling), sure)
+
+
+def _channel(said: frozenset[str], ordered: list[str], sure: bool) -> Channel | None:
+    rate, wave = bool(said & _RATE), bool(said & _WAVE)
+    oximeter = said & (_SATURATION | _PLETH | _OXIMETER)
+    if "rr" in said:  # a rate or an interval, except among GE's waves
+        return Channel.RESP if wave and sure else None
+    if said & _BREATH or (said & (_ABDOMEN | _CHEST) and sure and not said & (_ECG | _LEADS)):
+        return None if rate else Channel.RESP
+    if "hr" in said or (rate and said & (_ECG | {"heart"})):
+        return Channel.PULSE if oximeter or said & _PULSE else Channel.HEART_RATE
+    if (rate and oximeter) or (said & _PULSE and not said & (_OXIMETER | _ECG)):
+        return Channel.PPG if wave else Channel.PULSE
+    if oximeter:
+        # PLETH_SPO2 is the saturation, and 'SpO2 pleth' the wave.
+        last = [word for word in ordered if word in _SATURATION | _PLETH][-1:]
+        if wave or _PLETH.intersection(last):
+            return Channel.PPG
+        return Channel.SPO2 if last or said & _PULSE else None
+    if said & _ECG or (said & _LEADS and said <= _LEADS | _WAVE | _HARMLESS | {"lead"}):
+        return None if said & _PULSE else Channel.ECG
+    return Channel.CARE if "care" in said and sure else None
+
+
+def _probe(said: frozenset[str]) -> int:
+    """The live link's order: the brain gets pre-ductal blood, as the right hand does."""
+    for sites, rank in ((_PRE_DUCTAL, 0), (_POST_DUCTAL, 4), (_RIGHT, 1), (_LEFT, 3)):
+        if said & sites:
             return rank
-    return None
+    return 2
 
 
 def usual_channel(name: str) -> Channel | None:
-    return next((channel for channel in Channel if _preference(channel, name) is not None), None)
+    found = match_name(name)
+    return found.channel if found else None
 
 
 def same_name(name: str, wanted: str) -> bool:
-    return plain(wanted) in (plain(name), plain(split_unit(name)[0]))
+    bare = split_unit(name)[0]
+    forms = plain(name), plain(bare), plain(bare.rpartition("/")[2])
+    return name == wanted or (plain(wanted) in forms and bool(plain(wanted)))
 
 
-def choose_tracks(tracks: Sequence[Track], names: Mapping[Channel, str]) -> dict[Channel, Track]:
-    """One track for each channel that the files hold; `names` overrides the usual names."""
-    named = {
-        channel: _by_name(channel, name, tracks)
-        for channel, name in names.items()
-        if name.casefold() != LEAVE_OUT
-    }
-    free = [track for track in tracks if track not in named.values()]
-    chosen = {}
-    for channel in Channel:
-        track = named.get(channel) if channel in names else _by_usual_name(channel, free)
-        if track is not None:
-            chosen[channel] = _in_millivolts(track) if channel is Channel.ECG else track
-    _refuse_slow_waves(tracks, chosen, names)
-    if not chosen:
-        raise RecordingError(
-            f"no ECG, PPG, respiration or SpO2 among the signals of {_listing(tracks)}. "
-            "Say which is which, as in --channel ecg=NAME."
-        )
-    return chosen
+def channel_of(name: str, names: Mapping[Channel, str]) -> Channel | None:
+    """What a signal could be read as, given the user's `names`. A reader may skip the others."""
+    for channel, wanted in names.items():
+        if same_name(name, wanted) or same_name(name, wanted.rpartition(":")[2]):
+            return channel
+    channel = usual_channel(name)
+    return None if channel in names else channel
 
 
-def _refuse_slow_waves(
-    tracks: Sequence[Track], chosen: Mapping[Channel, Track], names: Mapping[Channel, str]
-) -> None:
-    """A wave this slow most likely has its times in milliseconds, and must not vanish unseen."""
-    waves = [track for channel, track in chosen.items() if channel in WAVE_CHANNELS]
-    # Beside other channels, a slow RESP is the breathing rate.
-    absent = WAVE_CHANNELS - {*chosen, *names} - ({Channel.RESP} if chosen else set())
-    waves += [track for track in tracks if usual_channel(track.name) in absent]
-    for track in waves:
-        if track.rate_hz < SLOWEST_WAVE_HZ:
-            raise RecordingError(
-                f"{track.path}: {track.name!r} has {track.rate_hz:g} samples a second, too few for "
-                "a wave. If the file's times are not seconds, head their column 'time (ms)'; if "
-                "they count samples, head it 'sample' and give --rate."
-            )
-
-
-def _by_name(channel: Channel, name: str, tracks: Sequence[Track]) -> Track:
-    matches = [track for track in tracks if track.name == name]
-    matches = matches or [track for track in tracks if same_name(track.name, name)]
-    if not matches:
-        raise RecordingError(
-            f"no signal is named {name!r} in {_listing(tracks)}. "
-            f"Give one of those in --channel {channel}=NAME."
-        )
-    matches = [track for track in matches if _fits(channel, track)] or matches
-    _refuse_rivals(channel, matches)
-    return matches[0]
-
-
-def _by_usual_name(channel: Channel, tracks: Sequence[Track]) -> Track | None:
-    ranked = [
-        (rank, track)
-        for track in tracks
-        if (rank := _preference(channel, track.name)) is not None and _fits(channel, track)
-    ]
-    if not ranked:
-        return None
-    best = min(ranked, key=lambda pair: pair[0])[1]
-    # Leads in separate files are alternatives; a bare "ECG" in another file is another infant.
-    rivals = [t for _, t in ranked if same_name(t.name, best.name) or plain(t.name) == channel]
-    _refuse_rivals(channel, sorted([best, *rivals], key=tracks.index))
-    return best
-
-
-def _fits(channel: Channel, track: Track) -> bool:
-    is_rate = track.unit.casefold() in ("bpm", "rpm", "pm", "/min", "1/min")
-    if channel in WAVE_CHANNELS:
-        return track.rate_hz >= SLOWEST_WAVE_HZ and not is_rate
-    return track.unit.casefold() not in ("mv", "uv", "v")
-
-
-def _refuse_rivals(channel: Channel, tracks: Sequence[Track]) -> None:
-    for other in tracks:
-        if other.path != tracks[0].path:
-            raise RecordingError(
-                f"{tracks[0].path} and {other.path} both hold the {channel} channel. "
-                "The inputs are one infant's channels, starting together: give only one of them."
-            )
-
-
-def _in_millivolts(track: Track) -> Track:
-    factor = _MILLIVOLTS.get(track.unit.casefold())
-    if factor is None:
-        return track
-
-    def pieces() -> Iterator[Piece]:
-        return ((first, samples * factor) for first, samples in track.pieces())
-
-    return replace(track, unit="mV", pieces=pieces)
-
-
-def _listing(tracks: Sequence[Track]) -> str:
-    paths = dict.fromkeys(track.path for track in tracks)
-    return "; ".join(
-        f"{path} ({', '.join(track.name for track in tracks if track.path == path)})"
-        for path in paths
-    )
+def numbered(names: Iterable[str]) -> list[str]:
+    """The second of two signals named SpO2 becomes SpO2#2, so that it can be asked for."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for name in names:
+        seen[name] += 1
+        unique.append(name if seen[name] == 1 or not name else f"{name}#{seen[name]}")
+    return unique

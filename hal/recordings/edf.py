@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.errors import RecordingError
+from hal.recordings import limits
+from hal.recordings.channels import numbered
+from hal.recordings.starts import Start, header_start
 from hal.recordings.tracks import Piece, Track, span_ms
 from hal.recordings.wfdb.reader import decode_counts
 
@@ -34,6 +38,12 @@ class _Signal:
     columns: slice  # its bytes within a record
 
     @property
+    def flaw(self) -> str:
+        if not self.per_record:
+            return "has no samples"
+        return "" if abs(self.step) > 0 else "has no range in the header, and so no scale"
+
+    @property
     def is_annotations(self) -> bool:
         return self.label in ("EDF Annotations", "BDF Annotations")
 
@@ -46,6 +56,8 @@ class _File:
     record_s: float
     signals: list[_Signal]
     discontinuous: bool
+    start: Start
+    notes: tuple[str, ...]
 
     def tables(self) -> Iterator[tuple[NDArray[np.float64], NDArray[np.uint8]]]:
         """Runs of records, a row of bytes each, with their seconds from the first record."""
@@ -61,12 +73,22 @@ class _File:
                 origin_s = starts_s[0] if origin_s is None else origin_s
                 yield starts_s - origin_s, table
 
+    @property
+    def _annotations(self) -> slice:
+        return next((s.columns for s in self.signals if s.is_annotations), slice(0, 0))
+
+    def first_stamp_s(self) -> float:
+        """EDF+ puts the first record this long after the header's whole second."""
+        with self.path.open("rb") as file:
+            file.seek(256 * (len(self.signals) + 1) + self._annotations.start)
+            stamp = _TIME_STAMP.match(file.read(40)) if self._annotations.stop else None
+        return float(stamp[1]) if stamp else 0.0
+
     def _starts_s(self, first: int, table: NDArray[np.uint8]) -> NDArray[np.float64]:
         if not self.discontinuous:
             return np.arange(first, first + len(table)) * self.record_s
-        columns = next((s.columns for s in self.signals if s.is_annotations), slice(0))
         starts_s = []
-        for number, row in enumerate(table[:, columns], first + 1):
+        for number, row in enumerate(table[:, self._annotations], first + 1):
             stamp = _TIME_STAMP.match(row.tobytes())
             if not stamp:
                 raise RecordingError(
@@ -82,17 +104,21 @@ def edf_tracks(path: Path) -> list[Track]:
     duration_ms = span_ms(edf.records, 1 / edf.record_s)
     if edf.discontinuous:
         duration_ms = round(1000 * _end_s(edf))
+    signals = [signal for signal in edf.signals if not signal.is_annotations]
+    start = edf.start.later(edf.first_stamp_s())
     return [
         Track(
             path,
-            signal.label,
+            name,
             signal.unit,
             round(signal.per_record / edf.record_s, 9),
             duration_ms,
             partial(_pieces, edf, signal),
+            start=start,
+            notes=edf.notes,
+            unread=signal.flaw,
         )
-        for signal in edf.signals
-        if signal.per_record and not signal.is_annotations
+        for signal, name in zip(signals, numbered(s.label for s in signals), strict=True)
     ]
 
 
@@ -136,17 +162,54 @@ def _read_header(path: Path) -> _File:
                 "Copy or export it again."
             ) from error
     width = signals[-1].columns.stop
-    found = (path.stat().st_size - 256 * (count + 1)) // width if width else 0
-    if found < records:
-        raise RecordingError(
-            f"{path} is cut short: it holds {found} of the {records} data records that its header "
-            "states. Copy it again."
-        )
-    # A recorder that was never closed leaves the count at -1.
-    records = found if records < 0 else records
+    limits.check_fits_memory(path, 8 * width, "Export it with shorter data records")
+    stated, (records, spare_bytes) = records, _sound_records(path, count, width, records)
+    if stated > 0 and not records:
+        raise RecordingError(f"{path} is cut short before its first data record. Copy it again.")
     if not records or record_s < 1e-6:
         raise RecordingError(f"{path} holds no samples. Give a file with signals.")
-    return _File(path, bits, records, record_s, signals, head[193:197] == b"DF+D")
+    notes = []
+    # A recorder that was never closed leaves the count at -1.
+    if stated not in (records, -1):
+        notes.append(
+            f"{path}: its header counts {stated} data records, and it holds {records} whole ones. "
+            f"Those {records * record_s:g} s were read."
+        )
+    if spare_bytes:
+        notes.append(f"{path}: its last data record is cut short, and was left out.")
+    discontinuous = head[193:197] == b"DF+D"
+    return _File(path, bits, records, record_s, signals, discontinuous, _start(head), tuple(notes))
+
+
+def _sound_records(path: Path, signals: int, width: int, stated: int) -> tuple[int, int]:
+    """The whole records in the file, and the bytes after them."""
+    origin = 256 * (signals + 1)
+    end = path.stat().st_size
+    if not width:
+        return 0, 0
+    # Zeros beyond the stated count are room that a recorder set aside, and no flat signal.
+    floor = origin + max(stated, 0) * width
+    with path.open("rb") as file:
+        filled = end
+        while filled > floor:
+            at = max(floor, filled - _PIECE_BYTES)
+            file.seek(at)
+            filled = at + len(file.read(filled - at).rstrip(b"\0"))
+            if filled > at:
+                break
+    return divmod(min(end - origin, -((origin - filled) // width) * width), width)
+
+
+def _start(head: bytes) -> Start:
+    try:
+        day, month, year = map(int, re.split(r"\D", _text(head[168:176]).replace("yy", "85")))
+        hour, minute, second = map(int, re.split(r"\D", _text(head[176:184])))
+        full = re.match(rb"Startdate \d\d-\w{3}-(\d{4})", head[88:168])
+        year = int(full[1]) if full else year + (1900 if year >= 85 else 2000)
+        moment = datetime(year, month, day, hour, minute, second)
+    except ValueError:
+        return Start()
+    return header_start(moment)
 
 
 def _parse_signals(data: bytes, count: int, bits: int) -> list[_Signal]:
@@ -157,11 +220,10 @@ def _parse_signals(data: bytes, count: int, bits: int) -> list[_Signal]:
         fields.append([_text(data[at + size * n : at + size * (n + 1)]) for n in range(count)])
         at += size * count
     signals, at = [], 0
-    for label, _, unit, *limits, _, length, _ in zip(*fields, strict=True):
-        low, high, low_count, high_count = map(_number, limits)
+    for label, _, unit, *ranges, _, length, _ in zip(*fields, strict=True):
+        low, high, low_count, high_count = map(_number, ranges)
         if int(length) < 0:
             raise ValueError(length)
-        # A signal with no range has no scale, which makes every sample of it unknown.
         step = (high - low) / (high_count - low_count) if high_count != low_count else math.nan
         columns = slice(at, at + int(length) * bits // 8)
         signals.append(_Signal(label, unit, step, low - low_count * step, int(length), columns))

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from hal.blocks import Channel, Recording
 from hal.errors import RecordingError
-from hal.recordings.channels import LEAVE_OUT, choose_tracks
+from hal.recordings.channels import LEAVE_OUT
+from hal.recordings.choice import choose_tracks
 from hal.recordings.edf import edf_tracks
 from hal.recordings.infants import EDF_SUFFIXES, find_infants
+from hal.recordings.joined import join_tracks
 from hal.recordings.stay.layout import WAVES_FOLDER
 from hal.recordings.stay.reader import StayRecording, is_stay
 from hal.recordings.text.signals import csv_tracks
 from hal.recordings.text.vscapture import is_vscapture, vscapture_tracks
-from hal.recordings.tracks import TrackRecording
 from hal.recordings.wfdb.header import header_path
 from hal.recordings.wfdb.reader import wfdb_tracks
 
@@ -50,7 +51,7 @@ def open_recording(
             tables.append(path)
     tracks += vscapture_tracks(exports, names) if exports else []
     tracks += csv_tracks(tables, names, rate_hz)
-    return TrackRecording(choose_tracks(tracks, names))
+    return join_tracks(choose_tracks(tracks, names), together=False)
 
 
 def _resolve(path: Path, names: Mapping[Channel, str]) -> list[Path]:

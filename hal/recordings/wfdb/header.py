@@ -3,15 +3,19 @@
 import math
 import re
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from hal.errors import RecordingError
+from hal.recordings import limits
+from hal.recordings.starts import Start, header_start
 from hal.recordings.text.layout import open_text
 
 SIMULATED_COMMENT = "simulated: made by the virtual infant or a monitor in demo mode"
 DURATION_COMMENT = "duration_ms:"
 NULL_SEGMENT = "~"
 
+_LONGEST_HEADER = 5_000_000
 _DEFAULT_RATE_HZ = 250.0
 _DEFAULT_GAIN = 200.0
 _FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
@@ -41,6 +45,7 @@ class Header:
     signals: tuple[SignalSpec, ...]
     segments: tuple[tuple[str, int], ...]
     comments: tuple[str, ...]
+    start: Start
 
     @property
     def simulated(self) -> bool:
@@ -63,9 +68,10 @@ def header_path(record: Path) -> Path:
 def read_header(path: Path) -> Header:
     try:
         with open_text(path) as file:
-            text = file.read()
+            text = file.read(_LONGEST_HEADER + 1)
     except OSError as error:
         raise RecordingError(f"cannot read the header {path}: {error.strerror}.") from error
+    limits.check_count(path, len(text), _LONGEST_HEADER, "characters")
     lines = [(number, line.strip()) for number, line in enumerate(text.splitlines(), 1)]
     comments = tuple(line.lstrip("# ") for _, line in lines if line.startswith("#"))
     lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
@@ -77,6 +83,8 @@ def read_header(path: Path) -> Header:
     number, line = lines[0]
     try:
         segment_count, signal_count, frame_hz, frames = _parse_record_line(line)
+        start = _parse_start(*line.split()[4:6])
+        limits.check_count(path, signal_count, limits.WFDB_SIGNALS, "signals")
         expected = segment_count or signal_count
         for number, line in lines[1 : 1 + expected]:  # noqa: B007 (the error names the line)
             if segment_count:
@@ -94,7 +102,7 @@ def read_header(path: Path) -> Header:
             f"{path} is cut short: it describes {len(lines) - 1} of its {expected} "
             f"{'segments' if segment_count else 'signals'}. Copy the record again."
         )
-    return Header(path, frame_hz, frames, tuple(signals), tuple(segments), comments)
+    return Header(path, frame_hz, frames, tuple(signals), tuple(segments), comments, start)
 
 
 def _count(text: str) -> int:
@@ -110,6 +118,17 @@ def _parse_record_line(line: str) -> tuple[int, int, float, int | None]:
         raise ValueError(line)
     frames = _count(rest[1]) if len(rest) > 1 else 0
     return _count(name.partition("/")[2] or "0"), _count(signal_count), frame_hz, frames or None
+
+
+def _parse_start(time: str = "", date: str = "1/1/1970") -> Start:
+    try:
+        day, month, year = map(int, date.split("/"))
+        parts = reversed(time.split(":"))
+        seconds = sum(float(part) * 60**place for place, part in enumerate(parts))
+        midnight = datetime(year, month, day) if year else datetime(1970, 1, 1)
+        return header_start(midnight + timedelta(seconds=seconds))
+    except (ValueError, OverflowError):
+        return Start()
 
 
 def _parse_signal_line(line: str, position: int) -> SignalSpec:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.errors import RecordingError
+from hal.recordings.channels import numbered
 from hal.recordings.tracks import Piece, Track, span_ms
 from hal.recordings.wfdb.header import NULL_SEGMENT, Header, header_path, read_header
 
@@ -31,45 +32,67 @@ def wfdb_tracks(record: Path) -> list[Track]:
     return tracks
 
 
-def signal_tracks(header: Header) -> list[Track]:
+def signal_tracks(header: Header, longest: int | None = None) -> list[Track]:
+    """Of a record without segments, up to `longest` frames."""
     tracks = []
-    for position, spec in enumerate(header.signals):
+    for position, name in enumerate(numbered(spec.name for spec in header.signals)):
+        spec = header.signals[position]
         if spec.format == 0:
             continue
-        frames = stored_frames(header, position)
+        frames, notes = _frames_to_read(header, position, longest)
         duration_ms = span_ms(frames, header.frame_hz)
+        if frames == header.frames:
+            duration_ms = min(duration_ms, header.stated_duration_ms or duration_ms)
         tracks.append(
             Track(
                 header.path,
-                spec.name,
+                name,
                 spec.unit,
                 header.frame_hz * spec.per_frame,
-                min(duration_ms, header.stated_duration_ms or duration_ms),
+                duration_ms,
                 partial(signal_pieces, header, position, frames),
                 header.simulated,
+                header.start,
+                notes,
             )
         )
     return tracks
 
 
+def _frames_to_read(
+    header: Header, position: int, longest: int | None
+) -> tuple[int, tuple[str, ...]]:
+    found = stored_frames(header, position)
+    found = min(found, longest or found)
+    stated = header.frames or found
+    # Less than a second more is padding.
+    if 0 <= found - stated < max(header.frame_hz, 2):
+        return stated, ()
+    path = header.path.parent / header.signals[position].file_name
+    note = (
+        f"{path} holds {found / header.frame_hz:.1f} s, and its header states "
+        f"{stated / header.frame_hz:.1f} s. What it holds was read."
+    )
+    return found, (note,)
+
+
 def _joined_tracks(header: Header) -> list[Track]:
-    """A track for each signal name in any segment, unknown in the segments that lack it."""
-    parts: dict[tuple[str, float], list[tuple[int, Track]]] = {}
-    frame = 0
+    """A track for each signal in any segment, unknown in the segments that lack it."""
+    parts: dict[tuple[str, float, str], list[tuple[int, Track]]] = {}
+    frame, lost = 0, []
     for name, frames in header.segments:
-        if frames and name != NULL_SEGMENT:
-            segment = read_header(header.path.with_name(f"{Path(name).name}.hea"))
-            if segment.frame_hz != header.frame_hz or segment.frames not in (frames, None):
-                raise RecordingError(
-                    f"{segment.path} disagrees with {header.path} about its rate or length. "
-                    "Copy the record again."
-                )
-            # Reversed, so that the first of two signals with one name is the one kept.
-            named = {t.name: t for t in reversed(signal_tracks(replace(segment, frames=frames)))}
-            for track in reversed(named.values()):
-                origin = round(frame * track.rate_hz / header.frame_hz)
-                parts.setdefault((track.name, track.rate_hz), []).append((origin, track))
+        try:
+            tracks = _segment_tracks(header, name, frames)
+        except RecordingError as error:
+            tracks = []
+            lost.append(str(error))
+        for track in tracks:
+            origin = round(frame * track.rate_hz / header.frame_hz)
+            parts.setdefault((track.name, track.rate_hz, track.unit), []).append((origin, track))
         frame += frames
+    if lost and not parts:
+        raise RecordingError(lost[0])
+    notes = [f"{len(lost)} of the segments were read as gaps. {lost[0]}"] if lost else []
     return [
         replace(
             placed[0][1],
@@ -77,9 +100,23 @@ def _joined_tracks(header: Header) -> list[Track]:
             duration_ms=span_ms(frame, header.frame_hz),
             pieces=partial(_joined_pieces, placed),
             simulated=header.simulated or any(track.simulated for _, track in placed),
+            start=header.start,
+            notes=(*notes, *(note for _, track in placed for note in track.notes)),
         )
         for placed in parts.values()
     ]
+
+
+def _segment_tracks(header: Header, name: str, frames: int) -> list[Track]:
+    if not frames or name == NULL_SEGMENT:
+        return []
+    segment = read_header(header.path.with_name(f"{Path(name).name}.hea"))
+    if segment.frame_hz != header.frame_hz or segment.frames not in (frames, None):
+        raise RecordingError(
+            f"{segment.path} disagrees with {header.path} about its rate or length. "
+            "Copy the record again."
+        )
+    return signal_tracks(replace(segment, frames=frames), frames)
 
 
 def _joined_pieces(placed: list[tuple[int, Track]]) -> Iterator[Piece]:
@@ -96,7 +133,7 @@ def _frame_layout(header: Header, position: int) -> tuple[int, int]:
 
 
 def stored_frames(header: Header, position: int) -> int:
-    """The length of a signal, checked against the size of its file."""
+    """The length of a signal, by the size of its file where that can tell."""
     spec = header.signals[position]
     path = header.path.parent / spec.file_name
     if not path.is_file():
@@ -111,13 +148,7 @@ def stored_frames(header: Header, position: int) -> int:
             f"{header.path}: storage format {spec.format} cannot be read. Convert it to format 16."
         )
     frame_bits = _BITS[spec.format] * _frame_layout(header, position)[0]
-    found = max(path.stat().st_size - spec.offset_bytes, 0) * 8 // frame_bits
-    if header.frames is not None and found < header.frames:
-        raise RecordingError(
-            f"{path} is cut short: it holds {found / header.frame_hz:.1f} s of the "
-            f"{header.frames / header.frame_hz:.1f} s that its header states. Copy it again."
-        )
-    return header.frames or found
+    return max(path.stat().st_size - spec.offset_bytes, 0) * 8 // frame_bits
 
 
 def signal_pieces(header: Header, position: int, frames: int) -> Iterator[Piece]:

@@ -1,20 +1,23 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from hal.blocks import Channel
 from hal.errors import RecordingError
-from hal.recordings.channels import choose_tracks, usual_channel
+from hal.recordings.channels import usual_channel
+from hal.recordings.choice import choose_tracks
 from hal.recordings.tracks import Track
 
 
 def tracks(*names, path="a", rate_hz=125.0):
-    return [Track(Path(path), name, "", rate_hz, 1000, lambda: iter(())) for name in names]
+    piece = 0, np.full(round(10 * rate_hz), 97.0)
+    return [Track(Path(path), name, "", rate_hz, 10_000, lambda: iter([piece])) for name in names]
 
 
 def chosen(found, **names):
     picks = choose_tracks(found, {Channel(kind): name for kind, name in names.items()})
-    return {channel.value: track.name for channel, track in picks.items()}
+    return {channel.value: found[0].name for channel, found in picks.tracks.items()}
 
 
 @pytest.mark.parametrize(

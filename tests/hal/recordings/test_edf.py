@@ -62,7 +62,7 @@ def test_a_file_that_was_never_closed_is_read_to_its_last_whole_record(path):
     assert open_recording([path]).duration_ms == 9000
 
 
-@pytest.mark.parametrize("kept", [0, 100, 300, 1536, -1])
+@pytest.mark.parametrize("kept", [0, 100, 300, 1536])
 def test_a_truncated_file_is_refused_when_opened(path, kept):
     path.write_bytes(path.read_bytes()[:kept])
     with pytest.raises(RecordingError, match="cut short"):

@@ -111,7 +111,9 @@ def test_segments_with_gaps_and_changing_signals_agree_with_wfdb(tmp_path):
     found = np.column_stack([wave.samples for wave in whole(tmp_path / "m").waves.values()])
     np.testing.assert_array_equal(found, wfdb.rdrecord(str(tmp_path / "m")).p_signal)
     (tmp_path / "m_2.dat").unlink()
-    with pytest.raises(RecordingError, match=r"m_2\.dat is missing"):
+    assert "m_2.dat is missing" in open_recording([tmp_path / "m"]).reading.notes[0]
+    (tmp_path / "m_1.dat").unlink()
+    with pytest.raises(RecordingError, match=r"m_1\.dat is missing"):
         open_recording([tmp_path / "m"])
 
 
@@ -126,7 +128,7 @@ def test_a_shorter_record_is_unknown_after_its_end(tmp_path):
 @pytest.mark.parametrize(
     ("suffix", "kept", "message"),
     [
-        (".dat", 333, "cut short"),
+        (".dat", 0, "no samples"),
         (".hea", 0, "empty"),
         (".hea", 13, "cut short"),
         (".hea", 1, "line 1"),
