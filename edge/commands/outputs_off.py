@@ -56,7 +56,7 @@ def _output_pins(keys: dict[str, Any]) -> list[int]:
     for name in OUTPUT_PINS:
         pin = keys.get(f"outputs.pins.{name}")
         pins.append(pin if type(pin) is int and 2 <= pin <= 27 else getattr(Pins(), name))
-    return [pin for pin in pins if pin is not None]
+    return [pin for pin in dict.fromkeys(pins) if pin is not None]
 
 
 def _salvage(path: Path) -> tuple[dict[str, Any], bool]:

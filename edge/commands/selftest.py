@@ -157,11 +157,16 @@ def _tones(config: Config) -> str:
 
 
 def _lights(config: Config) -> str:
-    lights = [*(Commands(lights=frozenset({p})) for p in Priority), Commands(care_light=True)]
+    lights = [Commands(lights=frozenset({priority})) for priority in Priority]
+    lights += [
+        Commands(care_light=True),
+        Commands(paused_light=True),
+        Commands(mattress_light=True),
+    ]
     if config.outputs.driver == "simulated":
         return _simulate(config, lights)
     _show(GpioPanel(config.outputs, mute=True), lights, BURST_S)
-    return "lit cyan, yellow, red and the care light"
+    return "lit cyan, yellow and red, then the care, sound-paused and mattress lights"
 
 
 def _mattress(config: Config) -> str:

@@ -10,6 +10,7 @@ from hal.intellivue.stream import numerics, waves
 from hal.intellivue.stream.alerts import alert_names
 from hal.intellivue.stream.leads import LeadChooser
 from hal.intellivue.stream.linked import LinkedResults
+from hal.intellivue.stream.patient import PatientWatch
 from hal.intellivue.stream.timeline import Marks, Timeline
 from hal.intellivue.wire import association, ids, messages, reports
 from hal.intellivue.wire.association import Kind
@@ -31,6 +32,7 @@ class Client:
     """Give it input with `receive`, then call `step`, and again no later than `wake_s`."""
 
     def __init__(self, settings: MonitorSettings, now_s: float) -> None:
+        self.patient = PatientWatch()
         self._settings = settings
         self._oximeters = [
             each for name, each in ids.OXIMETERS.items() if settings.oximeter in ("auto", name)
@@ -175,7 +177,7 @@ class Client:
         self._alerts, self._mode = (0, frozenset()), 0
         self._leads.on_association()
         self._timeline.on_association(*self._new_streams())
-        self._session = Session(profile, self._wanted_waves(), now_s)
+        self._session = Session(profile, self._wanted_waves(), self._settings.watch_patient, now_s)
 
     def _on_report(self, report: reports.Report | None, now_s: float) -> None:
         session = self._session
@@ -204,6 +206,8 @@ class Client:
             whole = self._linked[ObjectClass.ALERTS].add(result)
             if whole is not None and whole.alarms is not None:
                 self._alerts = (whole.stamp, alert_names(whole.alarms))
+        elif result.patient is not None:
+            self.patient.observe(result.patient)
         elif result.mode is not None:
             self._mode = result.mode
             if result.mode & ids.MODE_STANDBY:

@@ -33,6 +33,7 @@ class Request(StrEnum):
     ALERTS = "alerts"
     WAVES = "waves"
     KEEP_ALIVE = "keep alive"
+    PATIENT = "patient"
     WAVE_CONTEXT = "wave context"
     NUMERIC_CONTEXT = "numeric context"
 
@@ -42,6 +43,7 @@ _POLLS = {
     Request.ALERTS: (ObjectClass.ALERTS, Group.ALERTS),
     Request.WAVES: (ObjectClass.WAVE, Group.ALL),  # ALL adds each wave's scale in rotation
     Request.KEEP_ALIVE: (ObjectClass.SYSTEM, Group.SYSTEM_STATE),  # also reveals standby
+    Request.PATIENT: (ObjectClass.DEMOGRAPHICS, Group.DEMOGRAPHICS),
     Request.WAVE_CONTEXT: (ObjectClass.WAVE, Group.DYNAMIC_CONTEXT),
     Request.NUMERIC_CONTEXT: (ObjectClass.NUMERIC, Group.DYNAMIC_CONTEXT),
 }
@@ -83,8 +85,15 @@ class Dialler:
 class Session:
     """One association, from its acceptance."""
 
-    def __init__(self, profile: association.Profile, waves: tuple[int, ...], now_s: float) -> None:
+    def __init__(
+        self,
+        profile: association.Profile,
+        waves: tuple[int, ...],
+        watch_patient: bool,
+        now_s: float,
+    ) -> None:
         self.creation: Creation | None = None
+        self._watch_patient = watch_patient
         self._waves_granted = bool(profile.extensions & association.WAVES)
         self._waves = waves
         self._started_s = self._alive_s = self._frame_s = now_s
@@ -97,6 +106,8 @@ class Session:
         if self.creation is None:
             self._due_s = dict.fromkeys((Request.NUMERICS, Request.ALERTS), now_s)
             self._due_s[Request.KEEP_ALIVE] = now_s + KEEP_ALIVE_S
+            if self._watch_patient:
+                self._due_s[Request.PATIENT] = now_s
             if self._waves_granted:
                 self._due_s[Request.WAVE_LIST] = now_s
                 # Old software may never answer the Set, and still send waves.
@@ -169,7 +180,7 @@ class Session:
             self._class_free_s[_POLLS[request][0]] = now_s + REQUEST_SPACING_S
         if request in _STREAMS.values():
             self._due_s[request] = now_s + QUIET_STREAM_S
-        elif request in (Request.KEEP_ALIVE, Request.WAVE_LIST):
+        elif request in (Request.KEEP_ALIVE, Request.PATIENT, Request.WAVE_LIST):
             self._due_s[request] = now_s + KEEP_ALIVE_S
         else:
             del self._due_s[request]

@@ -21,6 +21,7 @@ class MonitorSettings:
     allow_demo: bool = False
     ecg_lead: LeadChoice = "auto"
     oximeter: OximeterChoice = "auto"
+    watch_patient: bool = True
 
     def __post_init__(self) -> None:
         if self.serial is not None and self.udp is not None:

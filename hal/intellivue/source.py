@@ -41,6 +41,11 @@ class MonitorSource:
     def statistics(self) -> LinkStatistics:
         return self._client.statistics
 
+    @property
+    def patient_changes(self) -> int:
+        """How often the monitor has discharged, admitted or changed its patient, as we watched."""
+        return self._client.patient.changes
+
     def read(self, timeout_s: float) -> list[Block]:
         """Returns as soon as there are Blocks or `fault` changes, and at the timeout otherwise."""
         deadline_s = time.monotonic() + timeout_s

@@ -37,10 +37,12 @@ class GpioPanel:
             Priority.MEDIUM: pins.yellow_light,
             Priority.LOW: pins.cyan_light,
         }
-        self._buttons = {
-            Button.SILENCE: (pins.silence_button, Debouncer()),
-            Button.CARE: (pins.care_button, Debouncer()),
+        buttons = {
+            Button.SILENCE: pins.silence_button,
+            Button.CARE: pins.care_button,
+            Button.CONFIRM: pins.confirm_button,
         }
+        self._buttons = {b: (pin, Debouncer()) for b, pin in buttons.items() if pin is not None}
         self._levels = dict.fromkeys(pins.outputs, False)
         self._lit_since_s: dict[Priority, float] = {}
         self._enabled_until_s = -math.inf
@@ -92,6 +94,8 @@ class GpioPanel:
             since_s = self._lit_since_s.get(priority)
             self._write(pin, since_s is not None and is_lit(priority, now_s - since_s))
         self._write(self._pins.care_light, commands.care_light)
+        self._write(self._pins.paused_light, commands.paused_light)
+        self._write(self._pins.mattress_light, commands.mattress_light)
         self._read_back(self._pins.mattress_enable)
 
     def presses(self, now_s: float) -> list[Button]:
@@ -125,8 +129,8 @@ class GpioPanel:
             self._vibration.on = on
         self._write(self._pins.mattress_enable, on or now_s < self._enabled_until_s)
 
-    def _write(self, pin: int, high: bool) -> None:
-        if high != self._levels[pin]:
+    def _write(self, pin: int | None, high: bool) -> None:
+        if pin is not None and high != self._levels[pin]:
             with pin_errors():
                 self._gpio.output(pin, self._gpio.HIGH if high else self._gpio.LOW)
             self._levels[pin] = high

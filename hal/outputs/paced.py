@@ -111,7 +111,7 @@ class PacedOutputs:
         # The policy limits a run in signal time. This holds even if that clock should stall.
         if now_s - self._mattress_off_s > LONGEST_RUN_S:
             self._note_fault("the mattress was told to run past its limit", now_s)
-            return replace(commands, mattress=False)
+            return replace(commands, mattress=False, mattress_light=False)
         return commands
 
     @contextmanager

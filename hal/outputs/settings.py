@@ -14,8 +14,12 @@ OUTPUT_PINS = (
     "yellow_light",
     "cyan_light",
     "care_light",
+    "paused_light",
+    "mattress_light",
     "buzzer",
 )
+# A box can do without these, so one that is left at its default gives way to any other use of it.
+_OPTIONAL_PINS = ("paused_light", "mattress_light", "confirm_button")
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,15 @@ class Pins:
     silence_button: int = field(default=5, metadata=_BCM)
     care_button: int = field(default=6, metadata=_BCM)
     buzzer: int | None = field(default=None, metadata=_BCM)
+    paused_light: int | None = field(default=16, metadata=_BCM)
+    mattress_light: int | None = field(default=26, metadata=_BCM)
+    confirm_button: int | None = field(default=13, metadata=_BCM)
 
     def __post_init__(self) -> None:
+        for name in _OPTIONAL_PINS:
+            pin = getattr(self, name)
+            if pin == getattr(Pins, name) and list(asdict(self).values()).count(pin) > 1:
+                object.__setattr__(self, name, None)
         users: dict[int, str] = {}
         for name, pin in asdict(self).items():
             if pin is not None and users.setdefault(pin, name) != name:

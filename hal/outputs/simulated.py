@@ -4,7 +4,7 @@
 |---|---|
 | outputs.jsonl | A line for each change, with its monotonic time; older lines in outputs.jsonl.1 |
 | heartbeat | The monotonic time of the last toggle and the number of toggles |
-| press-silence, press-care | Create one to press that button |
+| press-silence, press-care, press-confirm | Create one to press that button |
 """
 
 import json
@@ -79,6 +79,8 @@ def record(folder: Path, commands: Commands, cause: str) -> None:
         "lights": [priority.label for priority in sorted(commands.lights)],
         "care_light": commands.care_light,
         "mattress": commands.mattress,
+        "paused_light": commands.paused_light,
+        "mattress_light": commands.mattress_light,
     }
     path = folder / LOG_NAME
     with suppress(OSError):

@@ -18,6 +18,7 @@ class Priority(IntEnum):
 class Button(StrEnum):
     SILENCE = "silence"
     CARE = "care"
+    CONFIRM = "confirm"  # the infant in the cot is still the one of this stay
 
 
 class OutputFault(StrEnum):
@@ -33,6 +34,8 @@ class Commands:
     lights: frozenset[Priority] = frozenset()
     care_light: bool = False
     mattress: bool = False
+    paused_light: bool = False  # sound is paused
+    mattress_light: bool = False  # apart from `mattress`, which a blinded study must not show
 
 
 ALL_OFF = Commands()

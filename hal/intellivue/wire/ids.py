@@ -32,6 +32,7 @@ class Group(IntEnum):
     ALL = 0
     ALERTS = 0x0801
     VALUES = 0x0803
+    DEMOGRAPHICS = 0x0807
     SYSTEM_STATE = 0x080A
     SYSTEM_IDENTITY = 0x080B
     SYSTEM_PRODUCTION = 0x080C
@@ -76,8 +77,10 @@ class Attribute(IntEnum):
     RELATIVE_TIME = 0x098F
     UNIT = 0x0996
     MARKERS = 0x0A16
+    INTERNAL_PATIENT_ID = 0xF001
     SUBSCRIPTION_PERIOD = 0xF13E
     WAVE_LIST = 0xF23A
+    ENCOUNTER_ID = 0xF2E1
 
 
 class Marker(IntEnum):

@@ -1,10 +1,12 @@
 """What a monitor reports, decoded by allow-list.
 
-Only numbers leave this module. Text (bed label, names, alarm wording) is skipped by its length,
-and a result about the patient's identity is not opened at all.
+Only numbers leave this module. Text (bed label, alarm wording) is skipped by its length. A
+patient's identifiers leave it only as digests, under a key that ends with the process.
 """
 
+import hashlib
 import math
+import secrets
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,6 +16,9 @@ from hal.intellivue.wire.ids import Attribute, Command, ObjectClass, Operation
 from hal.intellivue.wire.messages import Envelope
 
 Address = tuple[int, int]  # context and handle: a handle alone is not unique
+
+_DIGEST_KEY = secrets.token_bytes(32)
+_IDENTIFIER_TEXTS = (Attribute.RECORD_NUMBER, Attribute.ENCOUNTER_ID, Attribute.FAMILY_NAME)
 
 
 class Numeric(NamedTuple):
@@ -58,6 +63,11 @@ class Alarm(NamedTuple):
     technical: bool
 
 
+class Patient(NamedTuple):
+    admission_state: int
+    digests: dict[int, bytes]  # by attribute, of each identifier that is not blank
+
+
 @dataclass(frozen=True)
 class Creation:
     """The event with which a monitor introduces itself. It must be confirmed."""
@@ -86,6 +96,7 @@ class PollResult:
     numerics: list[Numeric] = field(default_factory=list)
     alarms: list[Alarm] | None = None
     mode: int | None = None
+    patient: Patient | None = None
 
 
 Report = Creation | WaveListSet | PollResult
@@ -203,7 +214,24 @@ def _read_system(result: PollResult, _: Address, attributes: dict[int, bytes]) -
         result.mode = Reader(attributes[Attribute.OPERATING_MODE]).u16()
 
 
+def _read_patient(result: PollResult, _: Address, attributes: dict[int, bytes]) -> None:
+    if Attribute.ADMISSION_STATE not in attributes:
+        return
+    identifiers = {Attribute.INTERNAL_PATIENT_ID: attributes.get(Attribute.INTERNAL_PATIENT_ID)}
+    for key in _IDENTIFIER_TEXTS:
+        # Whatever follows a string's NUL is padding, and need not stay the same.
+        text = attributes.get(key, b"")[2:].decode("utf-16-be", "replace").partition("\0")[0]
+        identifiers[key] = text.strip().encode()
+    digests = {
+        int(key): hashlib.blake2b(value, key=_DIGEST_KEY, digest_size=8).digest()
+        for key, value in identifiers.items()
+        if value and any(value)
+    }
+    result.patient = Patient(Reader(attributes[Attribute.ADMISSION_STATE]).u16(), digests)
+
+
 _OBJECT_READERS = {
+    int(ObjectClass.DEMOGRAPHICS): _read_patient,
     int(ObjectClass.WAVE): _read_wave,
     int(ObjectClass.NUMERIC): _read_numeric,
     int(ObjectClass.ALERTS): _read_alerts,

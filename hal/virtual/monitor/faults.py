@@ -21,12 +21,14 @@ class Fault(StrEnum):
     LEADS_OFF = "leads-off"
     SENSOR_OFF = "sensor-off"  # PLETH goes flat and still claims to be valid
     LEAD_I = "lead-i"  # lead I becomes the primary lead, and the only one measured
+    DISCHARGE = "discharge"  # another patient is admitted afterwards
+    NEW_PATIENT = "new-patient"  # with no discharge between
     ABORT = "abort"
     EXPIRY = "expiry"  # every subscription ends without a word
     OLD_STREAM = "old-stream"  # an earlier client's association is still streaming
 
 
-MOMENTARY = frozenset({Fault.ABORT, Fault.EXPIRY, Fault.OLD_STREAM})
+MOMENTARY = frozenset({Fault.ABORT, Fault.EXPIRY, Fault.OLD_STREAM, Fault.NEW_PATIENT})
 PORT_FAULTS = frozenset({Fault.UNPLUGGED, Fault.NO_PERMISSION})
 LINE_DEAD = PORT_FAULTS | {Fault.CABLE_OUT}
 WAVELESS = frozenset({Fault.STANDBY, Fault.WAVES_TAKEN, Fault.SERVER_OUT})

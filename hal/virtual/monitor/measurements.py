@@ -66,7 +66,7 @@ class Measurements:
             case ObjectClass.SYSTEM:
                 return [objects.pack_object(0, self.system(poll.group))]
             case ObjectClass.DEMOGRAPHICS:
-                return [objects.demographics(self._setup)]
+                return [objects.demographics(self._setup, Fault.DISCHARGE in self._faults)]
         return []
 
     def _wave_results(self, poll: Poll, client: Association, context: int) -> Iterator[bytes]:

@@ -82,6 +82,8 @@ class Monitor:
             self.client.subscriptions.clear()
         elif fault is Fault.OLD_STREAM:
             self._leave_a_stream_running(now_s)
+        elif fault in (Fault.DISCHARGE, Fault.NEW_PATIENT):
+            self._setup = self._setup.with_next_patient()
 
     def end_fault(self, fault: Fault) -> None:
         if fault not in self.faults:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ _WAVE_UNITS = {Channel.ECG: 0x10B2, Channel.PPG: 0x0200, Channel.RESP: 0x10C0}
 _UNPACED_FILTERED = 0x0120
 _MASK_UPPER_BITS, _FIXED_SCALE = 0x1000, 0x2000
 _NEONATAL_AREA = _NEONATAL_CATEGORY = 3
-_ADMITTED = 2
+_ADMITTED, _DISCHARGED = 2, 8
 _MEDIUM_INOP, _RED_ALARM = 0x0002, 0x0400
 _ALARM_WITH_TEXT = 516
 _UNLISTED_CODE = 2
@@ -39,6 +39,10 @@ class Setup:
     bed_label: str = "VIRTUAL-COT"
     family_name: str = "VIRTUAL-NAME"
     record_number: str = "VIRTUAL-MRN"
+
+    def with_next_patient(self) -> "Setup":
+        """A twin: only the record number differs."""
+        return replace(self, record_number=f"{self.record_number}+")
 
 
 class WaveObject(NamedTuple):
@@ -176,11 +180,11 @@ def system(setup: Setup, simulated: bool, mode: int, stamp: int, group: int) -> 
     return in_group(group, groups)
 
 
-def demographics(setup: Setup) -> bytes:
+def demographics(setup: Setup, discharged: bool) -> bytes:
     attributes: Attributes = {
-        Attribute.ADMISSION_STATE: u16(_ADMITTED),
+        Attribute.ADMISSION_STATE: u16(_DISCHARGED if discharged else _ADMITTED),
         Attribute.PATIENT_CATEGORY: u16(_NEONATAL_CATEGORY),
-        Attribute.FAMILY_NAME: text(setup.family_name),
-        Attribute.RECORD_NUMBER: text(setup.record_number),
+        Attribute.FAMILY_NAME: text("" if discharged else setup.family_name),
+        Attribute.RECORD_NUMBER: text("" if discharged else setup.record_number),
     }
     return pack_object(0x0050, attributes)

@@ -10,7 +10,7 @@ from hal.outputs.simulated import read_changes
 from tests.hal.outputs import fakes
 
 GPIO = '[outputs]\ndriver = "gpio"\n[outputs.pins]\nmattress_enable = 16\nbuzzer = 12\n'
-CONFIGURED, DEFAULT = [16, 27, 22, 23, 24, 25, 12], [17, 27, 22, 23, 24, 25]
+CONFIGURED, DEFAULT = [16, 27, 22, 23, 24, 25, 26, 12], [17, 27, 22, 23, 24, 25, 16, 26]
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_lines_go_low_however_broken_the_configuration(tmp_path, mocker, content
 
 def test_one_failing_pin_does_not_spare_the_rest(tmp_path, mocker):
     setup = mocker.patch.object(fakes.install(mocker), "setup")
-    setup.side_effect = [RuntimeError("GPIO busy"), *[None] * 5]
+    setup.side_effect = [RuntimeError("GPIO busy"), *[None] * 7]
     with pytest.raises(DeviceError, match="GPIO busy"):
         outputs_off.run(Namespace(config=tmp_path / "missing.toml"))
     assert [call.args[0] for call in setup.call_args_list] == DEFAULT

@@ -60,7 +60,7 @@ def test_a_sound_box_passes_and_its_mattress_is_fed_silence(bench, monkeypatch):
     monkeypatch.setattr(selftest, "BURST_S", 0.3)
     monkeypatch.setattr(selftest, "LINE_S", 0.5)
     assert bench.run(REAL)[:2] == (0, [])
-    assert {pin for pin, level in bench.gpio.writes if level} == {17, 27, 22, 23, 24, 25}
+    assert {pin for pin, level in bench.gpio.writes if level} == {17, 27, 22, 23, 24, 25, 16, 26}
     assert not bench.gpio.high()
     assert any(bench.gpio.pwms[12].duties)
     assert np.fromfile(bench.folder / "speaker", "u1").any()

@@ -188,7 +188,7 @@ def test_hearing_its_own_requests_is_a_cable_fault():
     assert client.fault(6.0) is LinkFault.NO_FRAMES
 
 
-def test_no_identifier_is_asked_for_or_kept():
+def test_no_identifier_is_kept():
     setup = Setup()
     link = SimulatedLink(setup=setup)
     kept = pickle.dumps((link.run(30), link.client))

@@ -197,7 +197,7 @@ def test_unknown_attributes_and_objects_without_a_value_are_skipped():
 
 def test_demographics_leave_no_trace_in_a_report_or_an_error():
     setup, monitor = Setup(), Scripted()
-    (message,) = monitor.results(ObjectClass.DEMOGRAPHICS, 0, [objects.demographics(setup)])
+    (message,) = monitor.results(ObjectClass.DEMOGRAPHICS, 0, [objects.demographics(setup, False)])
     assert setup.family_name.encode("utf-16-be") in message
     assert reports.decode(message) is None
     for length in range(len(message)):

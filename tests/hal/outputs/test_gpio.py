@@ -49,12 +49,25 @@ def test_pins_that_cannot_be_claimed_are_a_clear_error(gpio, mocker):
 def test_lines_start_low_and_end_low(gpio):
     with closing(GpioPanel(BUZZER)) as panel:
         assert gpio.mode == gpio.BCM
-        assert gpio.writes == [(pin, 0) for pin in (16, 27, 22, 23, 24, 25, 12)]
+        assert gpio.writes == [(pin, 0) for pin in (16, 27, 22, 23, 24, 25, 26, 12)]
         panel.beat()
         panel.show(Commands(None, frozenset(Priority), True, True), 0)
         assert gpio.high() == {16, 27, 22, 23, 24, 25}
     assert not gpio.high()
     assert not gpio.pwms[12].running
+
+
+def test_each_sign_has_a_light_of_its_own_and_the_mattress_alone_lights_none(gpio):
+    signs = {16: Commands(paused_light=True), 26: Commands(mattress_light=True), 17: RUN}
+    with closing(GpioPanel(OutputSettings("gpio"), mute=True)) as panel:
+        for pin, commands in signs.items():
+            panel.show(commands, 0)
+            assert gpio.high() == {pin}
+
+
+def test_a_released_configuration_keeps_the_pins_that_later_parts_default_to():
+    pins = Pins(red_light=16, care_button=26, buzzer=13)
+    assert (pins.paused_light, pins.mattress_light, pins.confirm_button) == (None, None, None)
 
 
 def test_only_the_loop_toggles_the_heartbeat(gpio):
