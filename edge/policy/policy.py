@@ -29,6 +29,7 @@ class Policy:
         self.commands = ALL_OFF
         self.stimulating = False
         self.allocator = Allocator(study, mattress_settings.run_s)
+        self._blind = study.blind
         self._alarms = Alarms(alarm_settings.silence_s)
         self._mattress = Mattress(mattress_settings)
         self._conditions: frozenset[Condition] = frozenset()
@@ -111,7 +112,12 @@ class Policy:
         self.stimulating = self._mattress.running
         if self.mode != "shadow":
             self.commands = Commands(
-                self._alarms.sound, self._alarms.lights, self._care, self.stimulating
+                self._alarms.sound,
+                self._alarms.lights,
+                self._care,
+                self.stimulating,
+                paused_light=self._alarms.silence_left_s(self._t_s) > 0,
+                mattress_light=self.stimulating and not self._blind,
             )
 
 
