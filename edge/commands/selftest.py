@@ -20,7 +20,7 @@ from edge.stay.lock import hold_state_dir
 from edge.updates.store import BundleStore
 from hal.blocks import Channel, LinkFault
 from hal.errors import DeviceError, HalError
-from hal.intellivue import MonitorSource, advice
+from hal.intellivue import MonitorSource
 from hal.outputs import Commands, OutputSettings, Priority
 from hal.outputs.alsa import Stream
 from hal.outputs.gpio import GpioPanel
@@ -131,7 +131,7 @@ def _link(config: Config) -> str:
             if time.monotonic() > deadline_s or (heard_ms >= LISTEN_MS and heard >= ESSENTIAL):
                 break
         if source.fault or not heard:
-            raise DeviceError(advice(source.fault or LinkFault.NO_WAVES))
+            raise DeviceError(source.advice(source.fault or LinkFault.NO_WAVES))
     if missing := ESSENTIAL - heard:
         raise DeviceError(
             f"the monitor sends no {' or '.join(sorted(missing))}; attach the leads to a patient "

@@ -5,9 +5,9 @@ import math
 from hal.blocks import Block, LinkFault
 from hal.intellivue.session import SILENCE_S, Dialler, Request, Session
 from hal.intellivue.settings import MonitorSettings
-from hal.intellivue.status import LinkStatistics
+from hal.intellivue.status import LinkStatistics, error_text
 from hal.intellivue.stream import numerics, waves
-from hal.intellivue.stream.alerts import alert_names
+from hal.intellivue.stream.alerts import alert_entries
 from hal.intellivue.stream.leads import LeadChooser
 from hal.intellivue.stream.linked import LinkedResults
 from hal.intellivue.stream.patient import PatientWatch
@@ -50,7 +50,9 @@ class Client:
         self._started_s = self._opened_s = self._stepped_s = now_s
         self._byte_s = self._frame_s = self._refused_s = self._demo_s = -math.inf
         self._accepted_s = -math.inf
-        self._frames = self._malformed = self._associations = 0
+        self._frames = self._malformed = self._associations = self._errors = 0
+        self._last_error: str | None = None
+        self._wave_list: tuple[str, ...] | None = None
         self._unused_ids: set[int] = set()
 
     @property
@@ -62,6 +64,9 @@ class Client:
             associations=self._associations,
             samples=self._timeline.samples,
             unused_ids=tuple(sorted(self._unused_ids)),
+            errors=self._errors,
+            last_error=self._last_error,
+            wave_list=self._wave_list,
         )
 
     @property
@@ -150,7 +155,10 @@ class Client:
         return waves.WavePicker(self._oximeters), numerics.Numerics(self._oximeters, allow_demo)
 
     def _wanted_waves(self) -> tuple[int, ...]:
-        return (*self._leads.leads, ids.RESP, *(each.pleth for each in self._oximeters))
+        oximeters = self._oximeters
+        if self._session and self._session.needs_short_list and len(oximeters) > 1:
+            oximeters = [ids.OXIMETERS["plain"]]  # the one label that all software knows
+        return (*self._leads.leads, ids.RESP, *(each.pleth for each in oximeters))
 
     def _end_session(self, *, release_first: bool) -> None:
         if self._session is not None:
@@ -175,6 +183,7 @@ class Client:
         self._associations += 1
         self._accepted_s, self._refused_s = now_s, -math.inf
         self._alerts, self._mode = (0, frozenset()), 0
+        self._session = self._wave_list = None
         self._leads.on_association()
         self._timeline.on_association(*self._new_streams())
         self._session = Session(profile, self._wanted_waves(), self._settings.watch_patient, now_s)
@@ -192,20 +201,42 @@ class Client:
             self._mode = report.mode
             session.on_creation(report, now_s)
         elif isinstance(report, reports.WaveListSet):
-            session.on_wave_list_set(now_s)
+            self._on_wave_list(session, report.physio_ids, now_s)
+        elif isinstance(report, reports.ErrorReply):
+            self._on_error(session, report, now_s)
         elif report is not None and session.creation is not None:
             session.on_result(report, now_s)
             self._on_result(session, report, now_s)
+
+    def _on_wave_list(
+        self, session: Session, accepted: tuple[int, ...] | None, now_s: float
+    ) -> None:
+        self._wave_list = None if accepted is None else tuple(map(waves.label_of, accepted))
+        if accepted == () and not session.needs_short_list:
+            self._on_wave_list_refused(session, now_s)
+        else:
+            session.on_wave_list_set(now_s)
+
+    def _on_error(self, session: Session, reply: reports.ErrorReply, now_s: float) -> None:
+        request = session.request_of(reply.invoke_id)
+        self._errors += 1
+        self._last_error = error_text(reply.error, request)
+        if request is Request.WAVE_LIST:
+            self._on_wave_list_refused(session, now_s)
+
+    def _on_wave_list_refused(self, session: Session, now_s: float) -> None:
+        session.on_wave_list_refused()
+        session.ask_for_waves(self._wanted_waves(), now_s)
 
     def _on_result(self, session: Session, result: reports.PollResult, now_s: float) -> None:
         if result.object_class == ObjectClass.WAVE:
             self._on_waves(session, result, now_s)
         elif result.object_class == ObjectClass.NUMERIC:
-            self._on_numerics(session, result)
+            self._on_numerics(session, result, now_s)
         elif result.object_class == ObjectClass.ALERTS:
             whole = self._linked[ObjectClass.ALERTS].add(result)
             if whole is not None and whole.alarms is not None:
-                self._alerts = (whole.stamp, alert_names(whole.alarms))
+                self._alerts = (whole.stamp, alert_entries(whole.alarms))
         elif result.patient is not None:
             self.patient.observe(result.patient)
         elif result.mode is not None:
@@ -213,13 +244,20 @@ class Client:
             if result.mode & ids.MODE_STANDBY:
                 session.on_standby(now_s)
 
-    def _on_numerics(self, session: Session, result: reports.PollResult) -> None:
+    def _on_numerics(self, session: Session, result: reports.PollResult, now_s: float) -> None:
         readings = self._timeline.numerics
         readings.learn_labels(result.contexts)
         whole = self._linked[ObjectClass.NUMERIC].add(result) if result.periodic else None
         if whole is None or not whole.numerics:
             return
         readings.add(whole.stamp, whole.numerics)
+        demo = bool(self._mode & ids.MODE_DEMO) or any(
+            n.state & ids.STATE_DEMO for n in whole.numerics
+        )
+        if not demo or self._settings.allow_demo:
+            self._timeline.note_numerics(
+                whole.stamp, self._marks(session, whole.stamp, demo), now_s
+            )
         self._note_unused({numeric.physio for numeric in whole.numerics} - numerics.USED_IDS)
         if readings.needs_labels:
             session.ask_for_context(Request.NUMERIC_CONTEXT)
@@ -240,11 +278,13 @@ class Client:
         if demo and not self._settings.allow_demo:
             self._demo_s = now_s
             return
+        self._timeline.add(result.stamp, traces, self._marks(session, result.stamp, demo), now_s)
+
+    def _marks(self, session: Session, stamp: int, demo: bool) -> Marks:
         alerts_stamp, alerts = self._alerts
-        if abs(ticks_between(alerts_stamp, result.stamp)) > STALE_ALERT_TICKS:
+        if abs(ticks_between(alerts_stamp, stamp)) > STALE_ALERT_TICKS:
             alerts = frozenset()
-        simulated = demo or bool(session.creation and session.creation.simulated)
-        self._timeline.add(result.stamp, traces, Marks(alerts, simulated), now_s)
+        return Marks(alerts, demo or bool(session.creation and session.creation.simulated))
 
     def _note_unused(self, physio_ids: set[int]) -> None:
         self._unused_ids.update(sorted(physio_ids)[: MAX_UNUSED_IDS - len(self._unused_ids)])

@@ -22,6 +22,10 @@ KEEP_ALIVE_S = 2.0  # the monitor aborts after 10 s without a message
 CONTEXT_POLL_S = 10.0
 SILENCE_S = 5.0
 WAVELESS_RESTART_S = 45.0
+# A new association interrupts the numerics, which may be all that the alarms have.
+NUMERICS_ONLY_RESTART_S = 600.0
+# Real monitors give a stray error now and then, so one is no reason to ask for less.
+REFUSALS_BEFORE_SHORT_LIST = 2
 
 
 class Request(StrEnum):
@@ -101,6 +105,9 @@ class Session:
         self._sent_s = dict.fromkeys(Request, -math.inf)
         self._class_free_s: dict[int, float] = {}
         self._invoke_id = 0
+        self._invoke_ids: dict[Request, int] = {}
+        self._refusals = 0
+        self._numerics_s = -math.inf
 
     def on_creation(self, creation: Creation, now_s: float) -> None:
         if self.creation is None:
@@ -115,7 +122,19 @@ class Session:
         self.creation = creation
         self._due_s[Request.CONFIRM] = now_s
 
+    @property
+    def needs_short_list(self) -> bool:
+        return self._refusals >= REFUSALS_BEFORE_SHORT_LIST
+
+    def request_of(self, invoke_id: int) -> Request | None:
+        return next((r for r, sent in self._invoke_ids.items() if sent == invoke_id), None)
+
+    def on_wave_list_refused(self) -> None:
+        self._refusals += 1
+
     def on_wave_list_set(self, now_s: float) -> None:
+        if not self.needs_short_list:
+            self._refusals = 0
         self._due_s.pop(Request.WAVE_LIST, None)
         if Request.WAVES in self._due_s and self._sent_s[Request.WAVES] == -math.inf:
             self._due_s[Request.WAVES] = now_s
@@ -128,6 +147,8 @@ class Session:
             if not result.traces:
                 return
             self._alive_s = now_s
+        elif result.numerics:
+            self._numerics_s = now_s
         self._due_s[stream] = min(self._sent_s[stream] + RENEWAL_S, now_s + QUIET_STREAM_S)
 
     def on_standby(self, now_s: float) -> None:
@@ -144,6 +165,8 @@ class Session:
     def is_stuck(self, now_s: float) -> bool:
         """A monitor can stop serving for no visible reason; a new association often cures it."""
         patience_s = CREATION_WAIT_S if self.creation is None else WAVELESS_RESTART_S
+        if now_s - self._numerics_s < SILENCE_S:
+            patience_s = NUMERICS_ONLY_RESTART_S
         return now_s - self._alive_s > patience_s
 
     @property
@@ -156,7 +179,7 @@ class Session:
             return None
         request = next(r for r in Request if r in self._due_s and self._allowed_s(r) <= now_s)
         self._reschedule(request, now_s)
-        self._invoke_id = self._invoke_id % 0xFFFF + 1
+        self._invoke_id = self._invoke_ids[request] = self._invoke_id % 0xFFFF + 1
         if request is Request.CONFIRM:
             event = self.creation
             return messages.confirm_creation(event.invoke_id, event.system_object, event.stamp)

@@ -8,8 +8,8 @@ import time
 from hal.blocks import Block, LinkFault
 from hal.intellivue.client import Client
 from hal.intellivue.ports import Port, fault_of, open_port
-from hal.intellivue.settings import MonitorSettings
-from hal.intellivue.status import LinkStatistics
+from hal.intellivue.settings import DEFAULT_SERIAL, MonitorSettings
+from hal.intellivue.status import LinkStatistics, advice
 
 REOPEN_S = 0.5
 # An adapter hands a burst over a few bytes at a time. Waking for each is costly.
@@ -20,7 +20,8 @@ class MonitorSource:
     """Keeps the link up for as long as `read` is called at least every few seconds.
 
     Signal time starts at the first wave sample. From then on an outage yields Blocks that have no
-    waves and name the fault. No trouble with the link raises an exception.
+    waves and name the fault. If only numerics come, they start signal time and fill those Blocks.
+    No trouble with the link raises an exception.
     """
 
     def __init__(self, settings: MonitorSettings) -> None:
@@ -36,6 +37,11 @@ class MonitorSource:
     def fault(self) -> LinkFault | None:
         """As of the last `read`. Also None in the seconds that a healthy link takes to start."""
         return self._fault
+
+    def advice(self, fault: LinkFault) -> str:
+        """The cause and the remedy, with the port that they concern."""
+        port = self._settings.udp or self._settings.serial or DEFAULT_SERIAL
+        return f"{advice(fault)} The port is {port}."
 
     @property
     def statistics(self) -> LinkStatistics:

@@ -5,15 +5,25 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from hal.blocks import Block, Channel, LinkFault, sample_index
+import numpy as np
+
+from hal.blocks import Block, Channel, LinkFault, Wave, sample_index
 from hal.intellivue.stream import numerics, waves
 from hal.intellivue.stream.clock import SlotClock
-from hal.intellivue.wire.codec import SLOT_MS, SLOTS_PER_BURST
+from hal.intellivue.wire.codec import (
+    NUMERICS_LEAD_TICKS,
+    SLOT_MS,
+    SLOT_TICKS,
+    SLOTS_PER_BURST,
+    TICKS_PER_MS,
+    TICKS_PER_S,
+)
 from hal.intellivue.wire.reports import Trace
 
 OUTAGE_SLOTS = SLOTS_PER_BURST  # a shorter gap is only NaN
 UNSTABLE_SLOTS = 117  # two gaps within 30 s
 MAX_HELD_SLOTS = 256
+_NUMERICS_GO_ON = (LinkFault.NO_WAVES, LinkFault.LOST)
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,8 @@ class Timeline:
         self.numerics = readings
         self.lost_slots = 0
         self.samples = 0
+        self.last_wave_s = -math.inf
+        self._last_numerics: tuple[int, Marks, float] | None = None  # with its arrival
         self._clock: SlotClock | None = None
         self._open_slot = 0  # the first that is in no Block yet
         self._held: dict[int, _Slot] = {}
@@ -61,10 +73,6 @@ class Timeline:
         self._outage: LinkFault | None = None
         self._marks = Marks()
         self._blocks: list[Block] = []
-
-    @property
-    def last_wave_s(self) -> float:
-        return -math.inf if self._clock is None else self._clock.newest_s
 
     @property
     def holding(self) -> bool:
@@ -81,9 +89,12 @@ class Timeline:
     def on_association(self, picker: waves.WavePicker, readings: numerics.Numerics) -> None:
         """Handles and scales mean nothing in the next association, and stamps may not."""
         self._release_all()
-        self.picker, self.numerics = picker, readings
+        self.picker, self.numerics, self._last_numerics = picker, readings, None
         if self._clock is not None:
             self._clock.on_association()
+
+    def note_numerics(self, stamp: int, marks: Marks, now_s: float) -> None:
+        self._last_numerics = (stamp, marks, now_s)
 
     def add(self, stamp: int, traces: Sequence[Trace], marks: Marks, now_s: float) -> None:
         clock = self._clock = self._clock or SlotClock(stamp, now_s)
@@ -96,8 +107,9 @@ class Timeline:
         # A break that cost no slot has no gap to carry its fault, so the next slot does.
         unreported = self._outage if index == clock.newest_slot + 1 else None
         if index > clock.newest_slot:
-            self._step_to(clock, index)
+            self._step_to(clock, index, now_s)
             clock.advance(index, stamp, now_s)
+            self.last_wave_s = now_s
         if index >= self._open_slot:
             slot = self._held.setdefault(index, _Slot(marks, self.unsteadiness or unreported))
             slot.traces.update({(trace.physio, trace.compound): trace for trace in traces})
@@ -129,34 +141,56 @@ class Timeline:
     def mark_outage(self, fault: LinkFault, now_s: float) -> None:
         """Keep signal time running, in steps of about a second, while no waves come."""
         if self._clock is None:
+            if self._last_numerics and self._numerics_alone(fault, 0, 1000, now_s):
+                stamp = self._last_numerics[0] - NUMERICS_LEAD_TICKS
+                self._clock = SlotClock((stamp // SLOT_TICKS + SLOTS_PER_BURST) * SLOT_TICKS, now_s)
+                self._clock.on_association()  # the stamp is a guess, which waves need not bear out
             return
         self._release_all()
         stop = self._clock.overdue_slot(now_s)
         step = SLOTS_PER_BURST if fault is self._outage else 1
         self._outage = fault
         if stop - self._open_slot >= step:
-            self._write_off(stop, fault)
+            self._write_off(stop, fault, now_s)
 
     def take(self) -> list[Block]:
         blocks, self._blocks = self._blocks, []
         return blocks
 
-    def _step_to(self, clock: SlotClock, index: int) -> None:
+    def _step_to(self, clock: SlotClock, index: int, now_s: float) -> None:
         skipped = index - clock.newest_slot - 1
         if skipped or self._outage is not None:
             self._gap_slots.append(index)
         if self._outage is not None or skipped >= OUTAGE_SLOTS:
             self._release_all()
-            self._write_off(index, self._outage or LinkFault.LOST)
+            self._write_off(index, self._outage or LinkFault.LOST, now_s)
             self._outage = None
 
-    def _write_off(self, stop: int, fault: LinkFault) -> None:
+    def _write_off(self, stop: int, fault: LinkFault, now_s: float) -> None:
         if stop <= self._open_slot:
             return
         bounds = self._open_slot * SLOT_MS, stop * SLOT_MS
-        self._blocks.append(Block(*bounds, {}, frozenset({fault}), simulated=self._marks.simulated))
+        found = self._numerics_alone(fault, *bounds, now_s)
+        marks = Marks(simulated=self._marks.simulated)
+        if found and self._last_numerics:
+            marks = self._marks = self._last_numerics[1]
+        self._blocks.append(
+            Block(*bounds, found, frozenset({fault}), marks.alerts, marks.simulated)
+        )
         self.lost_slots += stop - self._open_slot
         self._open_slot = stop
+
+    def _numerics_alone(
+        self, fault: LinkFault, start_ms: int, end_ms: int, now_s: float
+    ) -> dict[Channel, Wave]:
+        """With no wave to place them by, numerics go by their arrival: the stretch ends now."""
+        if self._last_numerics is None or fault not in _NUMERICS_GO_ON:
+            return {}
+        stamp, _, arrived_s = self._last_numerics
+        end_stamp = stamp + round((now_s - arrived_s) * TICKS_PER_S)
+        stamps = [end_stamp - (end_ms - ms) * TICKS_PER_MS for ms in _seconds_ms(start_ms, end_ms)]
+        found = self.numerics.waves(stamps)
+        return found if any(np.isfinite(wave.samples).any() for wave in found.values()) else {}
 
     def _release_all(self) -> None:
         if self._held:
@@ -184,10 +218,17 @@ class Timeline:
         assert self._clock is not None
         start_ms = run.first_slot * SLOT_MS
         end_ms = start_ms + len(run.picks) * SLOT_MS
-        seconds = range(*(sample_index(bound, numerics.RATE_HZ) for bound in (start_ms, end_ms)))
-        found = self.numerics.waves(self._clock.stamp_at(1000 * second) for second in seconds)
+        # Numerics go out with the waves of their burst. Placed by their own stamps, which are ahead
+        # of those waves, they would wait for a later one.
+        stamps = map(self._clock.stamp_at, _seconds_ms(start_ms, end_ms))
+        found = self.numerics.waves(stamp + NUMERICS_LEAD_TICKS for stamp in stamps)
         for channel, origin in run.origins.items():
             counts = [picks[channel].counts if channel in picks else None for picks in run.picks]
             found[channel] = waves.join(origin, counts)
         faults = frozenset([run.fault] if run.fault else [])
         return Block(start_ms, end_ms, found, faults, run.marks.alerts, run.marks.simulated)
+
+
+def _seconds_ms(start_ms: int, end_ms: int) -> range:
+    """The whole seconds between the bounds."""
+    return range(1000 * sample_index(start_ms, numerics.RATE_HZ), end_ms, 1000)

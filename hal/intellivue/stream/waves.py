@@ -14,6 +14,8 @@ from hal.intellivue.wire.reports import Address, Context, Scale, Trace
 
 SCALE_WAIT_SLOTS = 24  # scales come one a burst, and we may be sent five waves
 MAX_WAVES = 64
+# Every marker that a captured monitor announced. Not each of them announced all four.
+_KNOWN_MARKERS = (0x8008, 0x4001, 0x8004, 0x4002)
 
 _PLETH_NAMES = {oximeter.pleth: f"pleth {name}" for name, oximeter in ids.OXIMETERS.items()}
 _LABELS = {
@@ -42,6 +44,10 @@ class Origin(NamedTuple):
 class Pick(NamedTuple):
     origin: Origin
     counts: bytes | None  # None where the monitor has no signal
+
+
+def label_of(physio: int) -> str:
+    return _LABELS.get(physio, "compound ECG" if physio == ids.ECG else f"wave {physio:#06x}")
 
 
 def is_valid(trace: Trace) -> bool:
@@ -135,6 +141,9 @@ def _counts(raw: NDArray[np.uint16], scale: Scale) -> Samples:
     # lies at the end of the range: otherwise half of all marked R peaks would be lost.
     at_limit = (counts <= scale.low_count) | (counts >= scale.high_count)
     counts[spoilt & (~harmless | at_limit)] = np.nan
+    # A marker may also be sent in place of a sample. Its data bits are then no voltage at all.
+    patterns = [*_KNOWN_MARKERS, *(pattern for _, pattern in scale.markers)]
+    counts[np.isin(raw, patterns) & (raw > highest)] = np.nan
     return counts
 
 

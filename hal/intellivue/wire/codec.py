@@ -10,6 +10,8 @@ TICK_WRAP = 1 << 32  # 6.2 days
 SLOT_TICKS = 2048  # every wave is cut into slots of 256 ms
 SLOT_MS = SLOT_TICKS // TICKS_PER_MS
 SLOTS_PER_BURST = 4
+# A burst's numerics are stamped this long after its first wave sample: 1.408 s, as captured.
+NUMERICS_LEAD_TICKS = 11264
 
 _NOT_A_NUMBER = 0x7FFFFF
 _SPECIAL_MANTISSAS = (_NOT_A_NUMBER, 0x800000, 0x7FFFFE, 0x800002)

@@ -83,6 +83,14 @@ class Creation:
 class WaveListSet:
     """The answer to a Set. It echoes waves that are not being measured, so it proves no wave."""
 
+    physio_ids: tuple[int, ...] | None  # None if the answer does not list them
+
+
+@dataclass(frozen=True)
+class ErrorReply:
+    invoke_id: int
+    error: int
+
 
 @dataclass
 class PollResult:
@@ -99,7 +107,7 @@ class PollResult:
     patient: Patient | None = None
 
 
-Report = Creation | WaveListSet | PollResult
+Report = Creation | WaveListSet | ErrorReply | PollResult
 
 
 def decode(message: bytes) -> Report | None:
@@ -107,10 +115,12 @@ def decode(message: bytes) -> Report | None:
     envelope = Envelope.unpack(message)
     if (envelope.operation, envelope.command) == (Operation.INVOKE, Command.CONFIRMED_EVENT):
         return _creation(envelope)
+    if envelope.operation == Operation.ERROR:
+        return ErrorReply(envelope.invoke_id, envelope.command)
     if envelope.operation not in (Operation.RESULT, Operation.LINKED_RESULT):
         return None
     if envelope.command == Command.CONFIRMED_SET:
-        return WaveListSet()
+        return _wave_list(envelope)
     return _poll_result(envelope) if envelope.command == Command.ACTION else None
 
 
@@ -126,6 +136,16 @@ def _creation(envelope: Envelope) -> Creation | None:
     mode = Reader(attributes.get(Attribute.OPERATING_MODE, bytes(2))).u16()
     simulated = attributes.get(Attribute.SYSTEM_ID, b"")[2:] == ids.SIMULATED_SYSTEM_ID
     return Creation(envelope.invoke_id, system_object, stamp, mode, simulated)
+
+
+def _wave_list(envelope: Envelope) -> WaveListSet:
+    reader = Reader(envelope.body)
+    reader.take(6)
+    listed = reader.attributes().get(Attribute.WAVE_LIST)
+    if listed is None:
+        return WaveListSet(None)
+    count, labels = Reader(listed).items()
+    return WaveListSet(tuple(labels.u32() - ids.WAVE_LABEL_BASE for _ in count))
 
 
 def _poll_result(envelope: Envelope) -> PollResult | None:

@@ -16,7 +16,7 @@ from hal.intellivue.wire.codec import (
     u16,
     u32,
 )
-from hal.intellivue.wire.ids import Attribute, Command, Group, ObjectClass, Operation
+from hal.intellivue.wire.ids import Attribute, Command, Error, Group, ObjectClass, Operation
 from hal.intellivue.wire.messages import (
     FIRST_PART,
     LAST_PART,
@@ -32,7 +32,7 @@ from hal.intellivue.wire.messages import (
 POLL_SPACING_S = 0.8
 RESULT_OVERHEAD_BYTES = 48
 PERIODIC = (ObjectClass.NUMERIC, ObjectClass.ALERTS, ObjectClass.WAVE)
-UNKNOWN_CLASS, GET_FAILED, SET_FAILED, UNKNOWN_ACTION, PROCESSING_FAILURE = 0, 7, 8, 9, 10
+_COMMON_WAVES = frozenset({ids.ECG, *ids.LEAD_NAMES, ids.RESP, ids.OXIMETERS["plain"].pleth})
 _CLASSES = frozenset(ObjectClass)
 
 
@@ -52,6 +52,7 @@ class Association:
         self.profile = profile
         self.heard_s = now_s
         self.confirmed = False
+        self.common_labels_only = False
         self.creations_sent = 0
         self.creation_due_s = now_s
         self.wave_list: list[int] = []  # physiological ids
@@ -82,11 +83,15 @@ class Association:
             done = self._on_set(reader, available)
             if envelope.command == Command.SET:
                 return None
-            return self._wave_list(envelope) if done else _error(envelope.invoke_id, SET_FAILED)
+            return (
+                self._wave_list(envelope) if done else _error(envelope.invoke_id, Error.SET_FAILED)
+            )
         if envelope.command == Command.GET:
             count, items = reader.items()
             known = Attribute.WAVE_LIST in [items.u16() for _ in count]
-            return self._wave_list(envelope) if known else _error(envelope.invoke_id, GET_FAILED)
+            return (
+                self._wave_list(envelope) if known else _error(envelope.invoke_id, Error.GET_FAILED)
+            )
         raise MalformedError("not a request that a monitor takes")
 
     def take_polls(self, now_s: float) -> list[Poll]:
@@ -121,14 +126,14 @@ class Association:
     def _on_poll(self, invoke_id: int, reader: Reader, now_s: float) -> bytes | None:
         action = reader.u16()
         if action not in (ids.SINGLE_POLL, ids.EXTENDED_POLL):
-            return _error(invoke_id, UNKNOWN_ACTION)
+            return _error(invoke_id, Error.UNKNOWN_ACTION)
         data = Reader(reader.sized())
         number, _, object_class, group = data.fields(">4H")
         if object_class not in _CLASSES:
-            return _error(invoke_id, UNKNOWN_CLASS)
+            return _error(invoke_id, Error.UNKNOWN_CLASS)
         needed = WAVES if object_class == ObjectClass.WAVE else ANY_NUMERICS
         if action == ids.EXTENDED_POLL and not self.profile.extensions & needed:
-            return _error(invoke_id, PROCESSING_FAILURE)
+            return _error(invoke_id, Error.PROCESSING_FAILURE)
         context_only = group not in (Group.ALL, Group.VALUES)
         allowance = (object_class, object_class == ObjectClass.NUMERIC and context_only)
         if now_s - self._polled_s.get(allowance, -math.inf) < POLL_SPACING_S:
@@ -157,6 +162,8 @@ class Association:
             else:
                 length, labels = value.items()
                 asked = [labels.u32() - ids.WAVE_LABEL_BASE for _ in length]
+                if self.common_labels_only and not _COMMON_WAVES.issuperset(asked):
+                    return False
                 self.wave_list = _within_room(asked)
         return True
 

@@ -21,6 +21,7 @@ class Fault(StrEnum):
     LEADS_OFF = "leads-off"
     SENSOR_OFF = "sensor-off"  # PLETH goes flat and still claims to be valid
     LEAD_I = "lead-i"  # lead I becomes the primary lead, and the only one measured
+    FEW_LABELS = "few-labels"  # a wave list with an uncommon label is refused
     DISCHARGE = "discharge"  # another patient is admitted afterwards
     NEW_PATIENT = "new-patient"  # with no discharge between
     ABORT = "abort"

@@ -7,7 +7,7 @@ import numpy as np
 
 from hal.blocks import Channel
 from hal.intellivue.wire import ids
-from hal.intellivue.wire.codec import SLOT_TICKS, SLOTS_PER_BURST, TICK_WRAP
+from hal.intellivue.wire.codec import NUMERICS_LEAD_TICKS, SLOT_TICKS, SLOTS_PER_BURST, TICK_WRAP
 from hal.intellivue.wire.ids import Group, ObjectClass
 from hal.virtual.monitor import objects
 from hal.virtual.monitor.association import Association, Poll
@@ -55,7 +55,8 @@ class Measurements:
         if poll.object_class == ObjectClass.WAVE:
             return list(self._wave_results(poll, client, server_context))
         context = server_context if poll.object_class == ObjectClass.NUMERIC else 0
-        return client.results(poll, self._stamp, context, self._objects(poll))
+        stamp = (self._stamp + NUMERICS_LEAD_TICKS) % TICK_WRAP
+        return client.results(poll, stamp, context, self._objects(poll))
 
     def _objects(self, poll: Poll) -> list[bytes]:
         match poll.object_class:

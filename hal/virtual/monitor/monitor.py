@@ -134,7 +134,8 @@ class Monitor:
 
     def _run_cycle(self, now_s: float) -> None:
         polls = self.client.take_polls(now_s) if self.client else []
-        running = self.signal_ms > 0 or self._streaming
+        taken_by_another = bool(polls) and Fault.WAVES_TAKEN in self.faults
+        running = self.signal_ms > 0 or self._streaming or taken_by_another
         cycle = self._next_cycle if running else self._next_cycle.without_signal(Channel)
         if self.client:
             measurements = Measurements(cycle, self._stamp, self.faults, self._setup)
@@ -160,6 +161,7 @@ class Monitor:
 
     def _on_data(self, client: Association, message: bytes, now_s: float) -> None:
         client.heard_s = now_s
+        client.common_labels_only = Fault.FEW_LABELS in self.faults
         was_streaming = self._streaming
         with contextlib.suppress(MalformedError):
             if answer := client.request(message, list(self._measurements().waves), now_s):

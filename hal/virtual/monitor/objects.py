@@ -1,13 +1,13 @@
 """The monitor's objects as attribute lists, laid out as in captures of real monitors."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from hal.blocks import Channel
-from hal.intellivue.stream.alerts import ALERTS, INOPS
+from hal.intellivue.stream.alerts import INOPS, CodedAlert, coded_alerts
 from hal.intellivue.wire import ids
 from hal.intellivue.wire.codec import encode_float, pack_attributes, pack_list, sized, u16, u32
 from hal.intellivue.wire.ids import Attribute, Group, ObjectClass
@@ -133,9 +133,9 @@ def numerics(values: Mapping[Channel, float], setup: Setup, group: int, state: i
     return objects
 
 
-def alerts(names: Iterable[str], group: int) -> list[bytes]:
+def alerts(entries: Collection[str], group: int) -> list[bytes]:
     """The alert monitor, repeated with three alarms at a time so that any message can hold it."""
-    handle, ordered = 0x8401, sorted(names)
+    handle, ordered = 0x8401, sorted(coded_alerts(entries), key=str)
     if group not in (Group.ALL, Group.ALERTS):
         return [pack_object(handle, {Attribute.HANDLE: u16(handle)})]
     objects = []
@@ -143,16 +143,15 @@ def alerts(names: Iterable[str], group: int) -> list[bytes]:
         some = ordered[first : first + 3]
         lists: Attributes = {
             Attribute.ALERT_SUMMARY: u16(0x1000, 0, 0, 0, 0),
-            Attribute.PATIENT_ALARMS: pack_list([_alarm(n) for n in some if n not in INOPS]),
-            Attribute.TECHNICAL_ALARMS: pack_list([_alarm(n) for n in some if n in INOPS]),
+            Attribute.PATIENT_ALARMS: pack_list([_alarm(a) for a in some if a.name not in INOPS]),
+            Attribute.TECHNICAL_ALARMS: pack_list([_alarm(a) for a in some if a.name in INOPS]),
         }
         objects.append(pack_object(handle, lists))
     return objects
 
 
-def _alarm(name: str) -> bytes:
-    alert = ALERTS.get(name)
-    source, code = (alert.sources[0], alert.codes[0]) if alert else (0, _UNLISTED_CODE)
+def _alarm(alert: CodedAlert) -> bytes:
+    name, source, code = alert.name, alert.source or 0, alert.code or _UNLISTED_CODE
     kind = _MEDIUM_INOP if name in INOPS else _RED_ALARM
     info = u16(1) + u32(0) + u16(0, 0) + text(name[:18])
     return u16(source, code, kind, 0, ObjectClass.WAVE, 0, 0, _ALARM_WITH_TEXT) + sized(info)

@@ -8,6 +8,7 @@ from edge.cli import INTERRUPTED, main
 from edge.commands import selftest
 from edge.stay.lock import hold_state_dir
 from hal.blocks import Block, Channel, LinkFault, Wave
+from hal.intellivue import advice
 from hal.outputs import alsa
 from hal.outputs.calibration import Calibration, Point
 from hal.outputs.simulated import read_changes
@@ -28,6 +29,7 @@ class Bench:
         self.folder, self._capsys = folder, capsys
         self.gpio = fakes.install(mocker)
         self.monitor = mocker.patch.object(selftest, "MonitorSource").return_value
+        self.monitor.advice = advice
         self.send(ecg=1, resp=1)
         (folder / "speaker").touch()
         (folder / "shaker").touch()
@@ -121,6 +123,14 @@ def test_a_link_without_usable_waves_fails(bench, sent, remedy):
     _, failed, said = bench.run()
     assert failed == ["link"]
     assert remedy in said
+
+
+@pytest.mark.parametrize("port", ["missing", "cotside.toml"])
+def test_a_port_that_is_missing_or_is_no_serial_port_is_named(tmp_path, capsys, port):
+    config = tmp_path / "cotside.toml"
+    config.write_text(f'state_dir = "."\nmonitor.serial = "{port}"')
+    assert main(["selftest", "--config", str(config)]) == 1
+    assert f"The port is {tmp_path / port}." in capsys.readouterr().out
 
 
 def test_a_damaged_model_store_fails(bench):

@@ -6,7 +6,7 @@ from hal.blocks import Channel
 from hal.intellivue import MonitorSettings
 from hal.intellivue.client import Client
 from hal.intellivue.wire import association, ids
-from hal.intellivue.wire.codec import SLOT_TICKS, encode_float, u16, u32
+from hal.intellivue.wire.codec import NUMERICS_LEAD_TICKS, SLOT_TICKS, encode_float, u16, u32
 from hal.intellivue.wire.ids import Attribute, Group, ObjectClass
 from hal.virtual.monitor import Setup, objects
 from hal.virtual.monitor.association import Association, Poll
@@ -47,7 +47,8 @@ class Scripted:
 
     def results(self, object_class, slot, items):
         poll = Poll(1, ids.EXTENDED_POLL, 1, object_class, Group.ALL)
-        return self._association.results(poll, slot * SLOT_TICKS, 1, items)
+        lead = NUMERICS_LEAD_TICKS if object_class == ObjectClass.NUMERIC else 0
+        return self._association.results(poll, slot * SLOT_TICKS + lead, 1, items)
 
     def send(self, messages):
         for message in messages:

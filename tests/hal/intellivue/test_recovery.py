@@ -2,13 +2,14 @@
 
 import itertools
 import pickle
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 
 from benchmarks.link_support import NUMERICS, SimulatedLink, joined, tally
 from hal.blocks import Channel, LinkFault
-from hal.intellivue import MonitorSettings, advice
+from hal.intellivue import MonitorSettings, advice, link_lines
 from hal.intellivue.client import Client
 from hal.intellivue.wire import association
 from hal.intellivue.wire.codec import TICK_WRAP, TICKS_PER_S
@@ -64,7 +65,8 @@ def test_a_fault_is_named_within_5_s_and_data_is_back_within_10_s(fault):
 
 
 @pytest.mark.parametrize(
-    "fault", sorted(DIAGNOSES.keys() - MOMENTARY - {Fault.NOISE, Fault.WRONG_BAUD})
+    "fault",
+    sorted(DIAGNOSES.keys() - MOMENTARY - {Fault.NOISE, Fault.WRONG_BAUD, Fault.WAVES_TAKEN}),
 )
 def test_a_fault_that_is_there_from_the_start_is_named(fault):
     link = SimulatedLink()
@@ -199,3 +201,22 @@ def test_no_identifier_is_kept():
 
 def test_every_fault_has_its_own_advice():
     assert len({advice(fault) for fault in LinkFault}) == len(LinkFault)
+
+
+def test_a_refused_wave_list_is_reported_and_replaced_by_a_short_one():
+    link = SimulatedLink()
+    link.start_fault(Fault.FEW_LABELS)
+    assert tally(link.run(12)[-3:])["missing"] == 0
+    assert list(link_lines(asdict(link.client.statistics))) == [
+        "Waves accepted: II, resp, pleth",
+        "Monitor errors: 2; the last was error 8 (set failed) to the wave list request",
+    ]
+
+
+def test_one_stray_error_does_not_cost_the_preductal_pleth():
+    link = SimulatedLink(setup=Setup(oximeter="preductal"))
+    link.start_fault(Fault.FEW_LABELS)
+    link.run(1.5)
+    link.end_fault(Fault.FEW_LABELS)
+    assert tally(link.run(12)[-3:])["missing"] == 0
+    assert link.client.statistics.errors == 1

@@ -5,12 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.link_support import SimulatedLink, joined, numbered_blocks, numbered_samples, tally
+from edge.events.equipment import Equipment
 from hal.blocks import Channel, LinkFault
 from hal.intellivue import MonitorSettings
-from hal.intellivue.stream.alerts import ALERTS, OTHER_ALARM, OTHER_INOP
+from hal.intellivue.stream.alerts import (
+    ALERTS,
+    OTHER_ALARM,
+    OTHER_INOP,
+    alert_entries,
+    coded_alerts,
+)
 from hal.intellivue.wire import ids, reports
 from hal.intellivue.wire.codec import MalformedError, encode_float, pack_list
 from hal.intellivue.wire.ids import Attribute, Marker, ObjectClass
@@ -43,6 +52,14 @@ def test_marker_bits_never_become_spikes():
         wave(Channel.ECG, II, [plain, pace, qrs, defibrillator, saturated], form)
     )
     assert_allclose(samples[:5], [0.045, 0.02, 0.01, np.nan, np.nan], atol=1e-9)
+
+
+@pytest.mark.parametrize("marker", [0x8004, 0x4002, 0x8008, 0x4001])
+@pytest.mark.parametrize("announced", [(), ((Marker.PACE, 0x8004), (Marker.QRS, 0x4002))])
+def test_a_marker_in_place_of_a_sample_is_unknown(marker, announced):
+    form = replace(MONITOR_FORMATS[Channel.ECG], markers=announced)
+    samples = first_samples(wave(Channel.ECG, II, [0x2000, marker], form))
+    assert_allclose(samples[:2], [0, np.nan], atol=1e-9)
 
 
 def test_samples_that_come_before_their_scale_wait_for_it():
@@ -164,7 +181,32 @@ def test_demo_mode_data_is_marked_when_it_is_allowed():
 def test_every_alert_crosses_the_link_in_linked_results():
     alerts = frozenset({*ALERTS, OTHER_ALARM, OTHER_INOP})
     link = SimulatedLink(replace(block, alerts=alerts) for block in numbered_blocks())
-    assert link.run(6)[-1].alerts == alerts
+    assert link.run(6)[-1].alerts == alerts | {"other_alarm/0/2", "other_inop/0/2"}
+
+
+@pytest.mark.parametrize(
+    ("name", "source", "code"),
+    [
+        ("pulse_bradycardia", ids.PULSE, 61766),
+        ("pulse_tachycardia", 0x480A, 61768),
+        ("ventricular_fibrillation", ids.HEART_RATE, 61444),
+        ("ventricular_tachycardia", ids.ECG, 3224),
+        ("spo2_unplugged", PRE.spo2, 6256),
+        ("ecg_alarms_off", ids.ECG, 6182),
+        ("other_inop", 0x4A14, 6256),
+    ],
+)
+def test_an_alert_keeps_its_name_and_code_from_the_wire_to_the_event(name, source, code):
+    alerts = frozenset({f"{name}/{source}/{code}"})
+    link = SimulatedLink(replace(block, alerts=alerts) for block in numbered_blocks())
+    (event,) = Equipment().follow(0.0, frozenset(), link.run(6)[-1].alerts)
+    assert event.details == {"condition": name, "source": source, "code": code}
+
+
+@given(st.sets(st.tuples(st.sampled_from([21, 22, ids.ECG]), st.sampled_from([268, 274, 61833]))))
+def test_no_code_is_lost_among_alerts_of_one_name(pairs):
+    entries = alert_entries(reports.Alarm(*pair, True) for pair in pairs)
+    assert {alert[1:] for alert in coded_alerts(entries)} == pairs
 
 
 def test_the_guides_example_of_an_inop_is_named_by_its_numbers():
@@ -199,7 +241,7 @@ def test_demographics_leave_no_trace_in_a_report_or_an_error():
     setup, monitor = Setup(), Scripted()
     (message,) = monitor.results(ObjectClass.DEMOGRAPHICS, 0, [objects.demographics(setup, False)])
     assert setup.family_name.encode("utf-16-be") in message
-    assert reports.decode(message) is None
+    assert setup.family_name.encode() not in pickle.dumps(reports.decode(message))
     for length in range(len(message)):
         with pytest.raises(MalformedError, match=r"^[a-z ]+$"):
             reports.decode(message[:length])
