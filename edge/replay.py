@@ -12,12 +12,16 @@ from edge.conditions import Condition
 from edge.config import Config
 from edge.errors import UsageError
 from edge.forecast.apnea.refitters import InlineRefitter
+from edge.gaps import Rebase, without_long_gaps
 from edge.pipeline import ESSENTIAL, Pipeline
 from edge.records import Kind
 from edge.stay import files
+from edge.stay.clock import recording_clock_event, released_clock_events
 from edge.stay.inputs import Inputs
 from edge.stay.journal import Journal
 from hal.blocks import Block, Recording
+from hal.recordings import blocks_with_whole_gaps, reading_of
+from hal.recordings.starts import Known
 from hal.recordings.stay.reader import StayRecording
 from models.bundle import Bundle, load_factory
 
@@ -45,11 +49,16 @@ def replay(
     out.mkdir(parents=True, exist_ok=True)
     box = _Box(recording, config, bundle or load_factory())
     with tempfile.TemporaryDirectory(prefix=".replay-", dir=out) as draft:
-        for block in blocks or recording.blocks(BLOCK_MS):
-            box.push(block)
+        for block in without_long_gaps(blocks or blocks_with_whole_gaps(recording, BLOCK_MS)):
+            box.play(block)
             box.journal.take(None).write(Path(draft), sync=False)
         box.stop()
-        about = {"source": "replay", "real_mattress_runs_s": box.real_runs_s}
+        about = {
+            "source": "replay",
+            "real_mattress_runs_s": box.real_runs_s,
+            "skipped_s": box.skipped_s,
+            "input_notes": list(reading_of(recording).notes),
+        }
         batch = box.journal.take(about | box.pipeline.describe())
         summary = batch.summary or {}
         batch.write(Path(draft), sync=False)
@@ -60,26 +69,32 @@ def replay(
 
 
 class _Box:
-    """Given a recorded stay, it restarts when the service did, and is silenced when that was."""
+    """It restarts after a long gap. Given a recorded stay, it also restarts when the service did,
+    is silenced when that was, and keeps its notes and times of day."""
 
     def __init__(self, recording: Recording, config: Config, bundle: Bundle) -> None:
         self._config, self._bundle, self._channels = config, bundle, recording.channels
         self._runs_ms = [(0, recording.duration_ms)]
-        self._presses_ms: deque[int] = deque()
+        self._outside = deque(_outside_records(recording))
         self.real_runs_s: list[list[float]] = []  # the start and end of each, in order
+        self.skipped_s: list[list[float]] = []
         if isinstance(recording, StayRecording):
             self._runs_ms = recording.runs_ms
             self.real_runs_s = _mattress_runs_s(recording)
-            self._presses_ms += _silence_presses_ms(recording.folder)
         self.journal = Journal()
-        self._start(self._runs_ms[0][0])
+        self._run_ms = self._reached_ms = self._runs_ms[0][0]
+        self._start(self._run_ms)
 
-    def push(self, block: Block) -> None:
-        for start_ms, end_ms in self._runs_ms:
-            if start_ms < block.end_ms and block.start_ms < end_ms:
-                if start_ms != self._offset_ms:
-                    self._restart(start_ms)
-                self._push_and_press(block.between(start_ms, end_ms))
+    def play(self, block: Block) -> None:
+        for run_ms, end_ms in self._runs_ms:
+            if run_ms < block.end_ms and block.start_ms < end_ms:
+                part = block.between(run_ms, end_ms)
+                if run_ms != self._run_ms or part.start_ms != self._reached_ms:
+                    if part.start_ms != run_ms:
+                        self.skipped_s.append([self._reached_ms / 1000, part.start_ms / 1000])
+                    self._restart(part.start_ms)
+                self._run_ms, self._reached_ms = run_ms, part.end_ms
+                self._play_with_outside_records(part)
 
     def stop(self) -> None:
         self.journal.add_events(self.pipeline.policy.close(self.pipeline.t_s))
@@ -91,7 +106,7 @@ class _Box:
         )
         self.journal.offset_s = self.journal.totals.duration_s
         self.journal.add_events([self.pipeline.forecasts.loaded(0.0)])
-        self._offset_ms, self.journal.offset_s = offset_ms, offset_ms / 1000
+        self._rebase, self.journal.offset_s = Rebase(offset_ms), offset_ms / 1000
 
     def _mattress_ran(self, t_s: float) -> bool:
         t_s += self.journal.offset_s - 0.002  # events are logged to the millisecond
@@ -106,29 +121,39 @@ class _Box:
         self.pipeline.policy.restore(earlier.policy.snapshot())
         self.pipeline.forecasts.restore(earlier.forecasts.snapshot())
 
-    def _push_and_press(self, block: Block) -> None:
-        while self._presses_ms and self._presses_ms[0] <= block.end_ms:
-            press_ms = self._presses_ms.popleft()
-            if press_ms >= block.start_ms:
-                self._step(block.between(block.start_ms, press_ms))
+    def _play_with_outside_records(self, block: Block) -> None:
+        while self._outside and (at_ms := round(self._outside[0]["t"] * 1000)) <= block.end_ms:
+            record = self._outside.popleft()
+            self._step(block.between(block.start_ms, at_ms))
+            if record["kind"] != Kind.SILENCE:
+                self.journal.add_record(record)
+            elif at_ms >= block.start_ms:
                 self.journal.add_events(self.pipeline.policy.silence(self.pipeline.t_s))
-                block = block.between(press_ms, block.end_ms)
+            block = block.between(at_ms, block.end_ms)
         self._step(block)
 
     def _step(self, block: Block) -> None:
         if block.end_ms > block.start_ms:
-            start_ms, end_ms = block.start_ms - self._offset_ms, block.end_ms - self._offset_ms
             self.pipeline.forecasts.apnea.pause_refits(Condition.OVERHEATED in block.faults)
-            results = self.pipeline.push(replace(block, start_ms=start_ms, end_ms=end_ms))
-            self.journal.add(results, block.simulated)
+            self.journal.add(self.pipeline.push(self._rebase.rebased(block)), block.simulated)
 
 
-def _silence_presses_ms(stay: Path) -> list[int]:
-    """They are in the stay's events, whereas care and faults are in its blocks."""
-    presses = (
-        r for r in files.read_events(stay) if (r["kind"], r["state"]) == (Kind.SILENCE, "start")
-    )
-    return sorted(round(press["t"] * 1000) for press in presses)
+def _outside_records(recording: Recording) -> list[dict[str, Any]]:
+    """What no block holds: times of day, and a stay's notes and silence presses."""
+    if isinstance(recording, StayRecording):
+        kinds = Kind.SILENCE, Kind.CLOCK, Kind.NOTE
+        records = files.read_events(recording.folder)
+        found = [r for r in records if r["kind"] in kinds and r["state"] == "start"]
+        if not any(record["kind"] == Kind.CLOCK for record in found):
+            released = released_clock_events(files.read_summary(recording.folder) or {})
+            found += [event.to_record(recording.duration_ms / 1000) for event in released]
+        return sorted(found, key=lambda record: record["t"])
+    start = reading_of(recording).start
+    # A time of day without a date is put on 1 January 1970.
+    moment = replace(start, known=Known.DATE).moment if start.known else None
+    if moment is None:
+        return []
+    return [recording_clock_event(moment).to_record() | {"dated": start.known is Known.DATE}]
 
 
 def _mattress_runs_s(stay: StayRecording) -> list[list[float]]:

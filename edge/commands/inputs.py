@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from hal.blocks import Block, Channel, Recording
-from hal.recordings import open_recording
+from hal.recordings import blocks_with_whole_gaps, open_recording, reading_of
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -17,25 +17,32 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=_channel_choice,
         metavar="KIND=NAME",
-        help=f"read the signal NAME as KIND ({', '.join(Channel)}), or leave KIND out with "
-        "NAME 'none'; may be repeated",
+        help=f"read the signal NAME, or FILE:NAME, as KIND ({', '.join(Channel)}), or leave KIND "
+        "out with NAME 'none'; may be repeated",
     )
     parser.add_argument(
         "--rate",
         type=parse_rate_hz,
         metavar="HZ",
-        help="samples a second in a CSV file that has no time column",
+        help="samples a second in a file that has no times",
     )
 
 
 def open_inputs(paths: Sequence[Path | str], args: argparse.Namespace) -> Recording:
-    return open_recording(paths, dict(args.channel), args.rate)
+    recording = open_recording(paths, dict(args.channel), args.rate)
+    for line in reading_of(recording).lines():
+        print(line, file=sys.stderr)
+    return recording
 
 
 def blocks_with_progress(recording: Recording, block_ms: int, label: str = "") -> Iterator[Block]:
-    """The recording's blocks, with a progress bar if standard error is a terminal."""
+    """The recording's blocks, with a progress bar if standard error is a terminal.
+
+    A long gap may come as one long block without waves.
+    """
+    blocks = blocks_with_whole_gaps(recording, block_ms)
     if not sys.stderr.isatty():
-        yield from recording.blocks(block_ms)
+        yield from blocks
         return
     from tqdm import tqdm
 
@@ -47,7 +54,7 @@ def blocks_with_progress(recording: Recording, block_ms: int, label: str = "") -
         bar_format=layout,
         leave=False,
     ) as bar:
-        for block in recording.blocks(block_ms):
+        for block in blocks:
             yield block
             bar.update(block.end_ms - block.start_ms)
 

@@ -1,4 +1,4 @@
-"""Where a replay's signals came from, so that its report can show them."""
+"""Where a replay's signals came from and how they were read, so that its report can show them."""
 
 import hashlib
 import json
@@ -9,9 +9,9 @@ from pathlib import Path
 from edge.stay.files import INPUTS
 from hal.blocks import Channel, Recording
 from hal.errors import RecordingError
-from hal.recordings import open_recording
+from hal.recordings import open_recording, reading_of
 
-INPUTS_VERSION = 1
+INPUTS_VERSION = 2
 FINGERPRINT_MS = 600_000
 
 
@@ -20,17 +20,20 @@ class Inputs:
     paths: tuple[Path, ...]
     channel_names: Mapping[Channel, str]
     rate_hz: float | None
+    together: bool = False
 
     def open(self) -> Recording:
-        return open_recording(self.paths, self.channel_names, self.rate_hz)
+        return open_recording(self.paths, self.channel_names, self.rate_hz, together=self.together)
 
     def save(self, folder: Path, recording: Recording) -> None:
         stored = {
             "version": INPUTS_VERSION,
             "paths": [str(path.resolve()) for path in self.paths],
-            "channels": self.channel_names,
+            "channels": {c: _with_absolute_file(name) for c, name in self.channel_names.items()},
             "rate_hz": self.rate_hz,
+            "together": self.together,
             "fingerprint": _fingerprint(recording),
+            **reading_of(recording).to_json(),
         }
         (folder / INPUTS).write_text(json.dumps(stored, indent=1) + "\n")
 
@@ -39,18 +42,28 @@ def reopen(folder: Path) -> Recording:
     """What the replay in `folder` read. Raises RecordingError if that is gone or has changed."""
     try:
         stored = json.loads((folder / INPUTS).read_bytes())
-        if stored["version"] != INPUTS_VERSION:
+        if stored["version"] not in (1, INPUTS_VERSION):
             raise RecordingError(f"{INPUTS} is in the format of another version. Replay again.")
         names = {Channel(channel): str(name) for channel, name in stored["channels"].items()}
         rate_hz = stored["rate_hz"] and float(stored["rate_hz"])
-        inputs = Inputs(tuple(map(Path, stored["paths"])), names, rate_hz)
-        fingerprint = stored["fingerprint"]
+        paths, fingerprint = tuple(map(Path, stored["paths"])), stored["fingerprint"]
+        # Version 1 aligned only tables, and started all other files together.
+        ways = [bool(stored["together"])] if stored["version"] > 1 else [True, False]
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise RecordingError(f"{INPUTS} is missing or damaged. Replay again.") from None
-    recording = inputs.open()
-    if _fingerprint(recording) != fingerprint:
-        raise RecordingError(f"{inputs.paths[0]} has changed since the replay. Replay again.")
-    return recording
+    for together in ways:
+        recording = Inputs(paths, names, rate_hz, together).open()
+        if _fingerprint(recording) == fingerprint:
+            return recording
+    raise RecordingError(
+        f"{paths[0]} has changed since the replay, or is now read differently. Replay again."
+    )
+
+
+def _with_absolute_file(name: str) -> str:
+    """FILE:NAME must still name its file from another folder."""
+    file, _, own = name.rpartition(":")
+    return f"{Path(file).resolve()}:{own}" if file and Path(file).exists() else name
 
 
 def _fingerprint(recording: Recording) -> str:

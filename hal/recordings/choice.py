@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -71,7 +72,7 @@ def _by_name(channel: Channel, name: str, tracks: Sequence[Track]) -> list[Track
     file, _, own = name.rpartition(":")
     matches = (
         [t for t in tracks if t.name == name]
-        or [t for t in tracks if t.name == own and file in (t.path.name, str(t.path))]
+        or [t for t in tracks if t.name == own and _is_file(t.path, file)]
         or [t for t in tracks if same_name(t.name, name)]
     )
     if not matches:
@@ -84,6 +85,10 @@ def _by_name(channel: Channel, name: str, tracks: Sequence[Track]) -> list[Track
     if len({(track.path, track.name) for track in matches}) > 1:
         raise _question(channel, matches)
     return matches
+
+
+def _is_file(path: Path, given: str) -> bool:
+    return bool(given) and (given == path.name or Path(given).resolve() == path.resolve())
 
 
 def _as_named(channel: Channel, track: Track) -> Track:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from hal.blocks import Block, Channel, Wave
+from hal.blocks import Block, Channel, Recording, Wave
 from hal.errors import RecordingError
 from hal.recordings import limits
 from hal.recordings.alignment import align
@@ -69,6 +69,13 @@ class TrackRecording:
                     }
                     yield from Block(start_ms, end_ms, waves, simulated=simulated).pieces(block_ms)
                 start_ms = end_ms
+
+
+def blocks_with_whole_gaps(recording: Recording, block_ms: int) -> Iterator[Block]:
+    """As `recording.blocks`, but a long gap may come as one long block without waves."""
+    if isinstance(recording, TrackRecording):
+        return recording.blocks(block_ms, whole_gaps=True)
+    return recording.blocks(block_ms)
 
 
 def join_tracks(

@@ -22,6 +22,8 @@ def open_recording(
     paths: Sequence[Path | str],
     channel_names: Mapping[Channel, str] | None = None,
     rate_hz: float | None = None,
+    *,
+    together: bool = False,
 ) -> Recording:
     """Open WFDB records, EDF and CSV files that start together, or one recorded stay.
 
@@ -51,7 +53,7 @@ def open_recording(
             tables.append(path)
     tracks += vscapture_tracks(exports, names) if exports else []
     tracks += csv_tracks(tables, names, rate_hz)
-    return join_tracks(choose_tracks(tracks, names), together=False)
+    return join_tracks(choose_tracks(tracks, names), together)
 
 
 def _resolve(path: Path, names: Mapping[Channel, str]) -> list[Path]:
