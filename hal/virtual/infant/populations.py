@@ -14,8 +14,8 @@ from hal.virtual.infant.traits import Traits
 _VARIANCE_RATE_CORRELATION = 0.95
 # Dealt in turn from seed 1, so that even a small cohort holds every kind.
 _VARIED_SIGNS = (
-    *("heart", "breathing", "movement", "coupling"),
-    *("reversed", "absent", "heart", "breathing"),
+    *("heart", "breathing", "movement", "coupling", "reversed", "absent"),
+    *("heart", "breathing", "movement", "coupling", "heart", "breathing"),
 )
 
 
@@ -65,25 +65,26 @@ def _varied(seed: int, precursor: float) -> Traits:
     lag_s = rng.uniform(35, 75)
     return replace(
         plain,
-        heart_variability_scale=0.7 * math.exp(0.25 * variability),
-        jitter_scale=lognormal(rng, 1.2, 0.25, 0.6, 2.4),
-        burstiness=rng.uniform(0.4, 0.6),
+        heart_variability_scale=0.6 * math.exp(0.25 * variability),
+        jitter_scale=lognormal(rng, 1.7, 0.25, 0.9, 3.2),
+        burstiness=rng.uniform(0.35, 0.65),
         drift_scale=lognormal(rng, 1, 0.2, 0.6, 1.6),
         dips_per_h=lognormal(rng, 20, 0.4, 5, 60),
-        sway_scale=1.0,
-        escape_share=rng.uniform(0.05, 0.3),
+        sway_share=0.85,
+        escape_share=rng.uniform(0.1, 0.35),
+        breath_variability_scale=0.85 * plain.breath_variability_scale,
         halt_s=1.9,
         periodic_share=0.6 * plain.periodic_share,
         periodic_pause_share=0.32,
         episode_mix="graded",
-        episodes_per_h=8.8 * burden,
-        follower_chance=0.55,
+        episodes_per_h=9.6 * burden,
+        follower_chance=0.75,
         weekly_fall=inequality * rng.uniform(0.15, 0.4),
         sign=_VARIED_SIGNS[(seed - 1) % len(_VARIED_SIGNS)],
         sign_scale=lognormal(rng, 1, 0.15, 0.7, 1.4),
-        build_up_s=rng.uniform(400, 560),
-        look_alikes_per_h=0.4 * burden,
-        coupling_lag_s=rng.uniform(2, 10),
+        build_up_s=rng.uniform(450, 600),
+        look_alikes_per_h=0.35 * burden,
+        coupling_lag_s=rng.uniform(4, 9),
         response_lag_s=lag_s,
         carry_over_s=lag_s + rng.uniform(0, 75),
         shallow_spells_per_h=lognormal(rng, 1, 0.5, 0.2, 4),

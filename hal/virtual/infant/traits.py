@@ -46,7 +46,7 @@ class Traits:
     burstiness: float = _within(0.0, 0, 1)  # log SD of the variability itself
     drift_scale: float = _within(0.0, 0, 3)
     dips_per_h: float = _within(0.0, 0, 200)
-    sway_scale: float = _within(0.0, 0, 3)  # the swings that heart and breathing can share
+    sway_share: float = _within(0.0, 0, 1)  # of the heart's fast variance, which breathing can lead
     escape_share: float = _within(0.0, 0, 0.5)  # of the beats in a bradycardia
     halt_s: float = _within(3.2, 0, 6)  # what an ordinary halt adds to a breath, at the median
     periodic_pause_share: float = _within(0.4, 0.1, 0.5)

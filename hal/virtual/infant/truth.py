@@ -19,6 +19,8 @@ from hal.virtual.infant.traits import Traits
 
 _VERSION = 2
 _READABLE = (1, _VERSION)  # 1 knew only the untreated plain infant, and no oracle
+_SERIES = ("beats_s", "breaths_s", "escapes_s", "spo2_pct")
+_SINCE_VERSION_2 = ("population", "rate_ratio", "oracle_auc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Truth:
     breaths_s: Samples  # peaks of inspiration, efforts against an obstruction included
     events: tuple[Span, ...]  # in order of onset, cut to the record
     escapes_s: Samples = field(default_factory=lambda: np.zeros(0))  # also among `beats_s`
+    spo2_pct: Samples = field(default_factory=lambda: np.zeros(0))  # once a second
     untreated_events: tuple[Span, ...] = ()  # what `events` would be had the mattress never run
     population: str = "plain"
     rate_ratio: float = 1.0
@@ -53,6 +56,7 @@ class Observed(NamedTuple):
     breaths_s: Samples
     events: tuple[Span, ...]
     escapes_s: Samples
+    spo2_pct: Samples
 
 
 def observe(chunks: Iterable[Chunk], mattress_runs: list[Span], duration_s: float) -> Observed:
@@ -77,7 +81,8 @@ def observe(chunks: Iterable[Chunk], mattress_runs: list[Span], duration_s: floa
     # With the record's end as a last mark, a pause that is still open counts once it is 10 s old.
     paused = definitions.pauses(np.append(breaths_s, duration_s))
     slow = definitions.bradycardias(beats_s, escapes_s)
-    low = definitions.desaturations(np.concatenate(spo2)[: math.ceil(duration_s)])
+    spo2_pct = np.concatenate(spo2)[: math.ceil(duration_s)]
+    low = definitions.desaturations(spo2_pct)
     spans.update(
         join_overlapping(scheduled), paused, slow, low, definitions.abh_events(paused, slow, low)
     )
@@ -87,7 +92,7 @@ def observe(chunks: Iterable[Chunk], mattress_runs: list[Span], duration_s: floa
         if span.end_s > 0 and span.onset_s < duration_s
     ]
     events.sort(key=lambda span: (span.onset_s, span.kind, span.end_s, span.label))
-    return Observed(beats_s, breaths_s, tuple(events), escapes_s)
+    return Observed(beats_s, breaths_s, tuple(events), escapes_s, spo2_pct)
 
 
 def _paths(record: Path | str) -> tuple[Path, Path]:
@@ -97,17 +102,13 @@ def _paths(record: Path | str) -> tuple[Path, Path]:
 
 def write_truth(record: Path | str, truth: Truth) -> None:
     facts_path, marks_path = _paths(record)
-    np.savez(
-        marks_path, beats_s=truth.beats_s, breaths_s=truth.breaths_s, escapes_s=truth.escapes_s
-    )
+    np.savez(marks_path, **{name: getattr(truth, name) for name in _SERIES})
     facts = {
         "version": _VERSION,
         "seed": truth.seed,
         "precursor": truth.precursor,
         "duration_s": truth.duration_s,
-        "population": truth.population,
-        "rate_ratio": truth.rate_ratio,
-        "oracle_auc": truth.oracle_auc,
+        **{name: getattr(truth, name) for name in _SINCE_VERSION_2},
         "traits": asdict(truth.traits),
         "events": [asdict(event) for event in truth.events],
     }
@@ -127,23 +128,17 @@ def read_truth(record: Path | str) -> Truth:
                 f"{facts_path} has version {facts['version']}, not {_VERSION}; {remedy}"
             )
         with marks_path.open("rb") as file, np.load(file, allow_pickle=False) as marks:
-            beats_s, breaths_s = marks["beats_s"], marks["breaths_s"]
-            escapes_s = marks.get("escapes_s", np.zeros(0))
+            series = {name: marks[name] for name in _SERIES if name in marks}
+        untreated = facts.get("untreated_events", facts["events"])
         return Truth(
             int(facts["seed"]),
             float(facts["precursor"]),
             float(facts["duration_s"]),
             Traits(**facts["traits"]),
-            beats_s,
-            breaths_s,
-            tuple(Span(**event) for event in facts["events"]),
-            escapes_s,
-            tuple(Span(**event) for event in facts.get("untreated_events", facts["events"])),
-            **{
-                key: facts[key]
-                for key in ("population", "rate_ratio", "oracle_auc")
-                if key in facts
-            },
+            events=tuple(Span(**event) for event in facts["events"]),
+            untreated_events=tuple(Span(**event) for event in untreated),
+            **series,
+            **{name: facts[name] for name in _SINCE_VERSION_2 if name in facts},
         )
     except FileNotFoundError as error:
         raise RecordingError(

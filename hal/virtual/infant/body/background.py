@@ -14,12 +14,16 @@ from hal.virtual.infant.plan.drive import GRID_COUNT, GRID_HZ, Drive
 from hal.virtual.infant.traits import MOST_COUPLING_LAG_S, Traits
 
 # Sizes at each time scale in seconds.
-_BURSTS = {10.0: 0.7, 60.0: 0.6, 300.0: 0.5}
-_ROUGHNESS = {5.0: 0.6, 60.0: 0.4, 300.0: 0.5}
-_SWAY = {3.0: 0.8, 7.5: 0.8}
-_HEART_SWAY, _BREATH_SWAY = 0.02, 0.12
-_DRIFT, _DRIFT_MEMORY_S = 0.03, 3600.0
-_DIP_DEPTH, _DIP_S = 0.06, 3.0
+_BURSTS = {10.0: 0.88, 60.0: 0.35, 300.0: 0.24}
+_ROUGHNESS = {5.0: 2.2, 60.0: 0.2, 300.0: 0.25}
+_SWAY = {3.0: 0.9, 7.5: 0.7}
+_HEART_SWAY, _BREATH_SWAY = 0.033, 0.18
+# These wander for longer than a chunk.
+_DRIFT, _SLOW_BURST, _SLOW_ROUGHNESS = 0.021, 0.75, 0.4
+_SLOW_MEMORY_S = 3600.0
+_SLOWING_IN_BURST = 0.031  # the vagus nerve both slows the heart and makes it vary
+_ROUGH_IN_BURST = 0.84
+_DIP_DEPTH, _DIP_S = 0.08, 3.0
 _DIP_COUNT = 30 * GRID_HZ
 
 
@@ -40,21 +44,26 @@ class Background:
         self._noise, self._rng = Noise(seed, "background"), stream(seed, "dips")
         self._earlier_sway = np.zeros(round(MOST_COUPLING_LAG_S * GRID_HZ))
         self._unfinished_dips = np.zeros(_DIP_COUNT)
-        self._drift = self._rng.standard_normal()
+        self._slow = self._rng.standard_normal(3)
 
     def rhythms(self, drive: Drive) -> Rhythms:
         traits, noise = self._traits, self._noise
-        bursts = np.exp(traits.burstiness * noise.smooth("bursts", GRID_COUNT, _BURSTS))
-        roughness = np.exp(traits.burstiness * noise.smooth("roughness", GRID_COUNT, _ROUGHNESS))
+        drift, slow_burst, slow_roughness = self._slow_levels()
+        burst = noise.smooth("bursts", GRID_COUNT, _BURSTS) + _SLOW_BURST * slow_burst
+        rough = noise.smooth("roughness", GRID_COUNT, _ROUGHNESS) + _SLOW_ROUGHNESS * slow_roughness
+        burst, rough = (
+            traits.burstiness * burst,
+            traits.burstiness * (rough + _ROUGH_IN_BURST * burst),
+        )
         breathing, own = (noise.smooth(name, GRID_COUNT, _SWAY) for name in ("breathing", "heart"))
         # The two sways have one spectrum, so this blend has it too, however strong the coupling.
         heart = np.sqrt(1 - drive.coupling**2) * own - drive.coupling * self._delayed(breathing)
         return Rhythms(
-            bursts,
-            traits.jitter_scale * roughness,
-            traits.sway_scale * _HEART_SWAY * heart,
-            traits.drift_scale * _DRIFT * self._drifted() - self._dips(),
-            traits.sway_scale * _BREATH_SWAY * breathing,
+            np.exp(burst),
+            traits.jitter_scale * np.exp(rough),
+            math.sqrt(traits.sway_share) * _HEART_SWAY * heart,
+            traits.drift_scale * _DRIFT * drift - _SLOWING_IN_BURST * burst - self._dips(),
+            math.sqrt(traits.sway_share) * _BREATH_SWAY * breathing,
         )
 
     def _delayed(self, sway: Samples) -> Samples:
@@ -63,10 +72,11 @@ class Background:
         first = len(self._earlier_sway) - round(self._traits.coupling_lag_s * GRID_HZ)
         return joined[first : first + GRID_COUNT]
 
-    def _drifted(self) -> Samples:
-        kept, before = math.exp(-CHUNK_S / _DRIFT_MEMORY_S), self._drift
-        self._drift = kept * before + math.sqrt(1 - kept**2) * self._rng.standard_normal()
-        return np.linspace(before, self._drift, GRID_COUNT, endpoint=False)
+    def _slow_levels(self) -> Samples:
+        """Three curves, each with an SD of 1."""
+        kept, before = math.exp(-CHUNK_S / _SLOW_MEMORY_S), self._slow
+        self._slow = kept * before + math.sqrt(1 - kept**2) * self._rng.standard_normal(3)
+        return before[:, None] + np.outer(self._slow - before, np.arange(GRID_COUNT) / GRID_COUNT)
 
     def _dips(self) -> Samples:
         """Brief slowings with a quick fall, which give RR intervals their long tail."""

@@ -23,6 +23,7 @@ _HIGHEST_BPM = 225.0
 _FAST_SWINGS = {2.0: 0.012, 5.0: 0.02, 15.0: 0.026}
 _SLOW_SWINGS = {60.0: 0.022, 300.0: 0.02}
 _JITTER = 0.011
+_MOST_QUICKENING = 0.2
 _DRIFT_PERIOD_S = 5.3 * 3600
 # While the sinus node is slow, the junction may fire first, this long after the last beat.
 _ESCAPE_AFTER_S = (0.48, 0.62)
@@ -57,8 +58,9 @@ class Heart:
             nadir_bpm = slight_bpm if episode.nadir_bpm is None else episode.nadir_bpm
             slowed_bpm = usual_bpm + (nadir_bpm - usual_bpm) * episode.slowing(drive.times_s)
             rate_bpm = np.minimum(rate_bpm, slowed_bpm)
-        jitter = _JITTER * self._swing(drive) * rhythms.roughness * self._noise.white(GRID_COUNT)
-        steps = rate_bpm * np.exp(np.clip(jitter, -0.05, 0.05)) / (60 * GRID_HZ)
+        jitter = _JITTER * self._swing(drive) * self._noise.white(GRID_COUNT)
+        jitter = (jitter.clip(-0.05, 0.05) * rhythms.roughness).clip(-0.15, 0.15)
+        steps = rate_bpm * np.exp(jitter) / (60 * GRID_HZ)
         phase = np.cumsum(np.concatenate([[self._phase], steps]))
         whole = np.arange(math.ceil(phase[0]), math.ceil(phase[-1]))
         times_s = np.interp(whole, phase, np.append(drive.times_s, drive.end_s))
@@ -99,8 +101,12 @@ class Heart:
 
     def _usual_bpm(self, drive: Drive, rhythms: Rhythms, lung_volume: Samples) -> Samples:
         scale = self._traits.heart_variability_scale
-        fast = self._noise.smooth("fast", GRID_COUNT, _FAST_SWINGS) + rhythms.heart_sway
-        change = self._swing(drive) * rhythms.bursts * fast + rhythms.heart_change
+        fast = self._noise.smooth("fast", GRID_COUNT, _FAST_SWINGS)
+        fast = math.sqrt(1 - self._traits.sway_share) * fast + rhythms.heart_sway
+        change = self._swing(drive) * rhythms.bursts * fast
+        if self._traits.burstiness:  # a heart can slow much further in a moment than it can quicken
+            change = np.minimum(change, _MOST_QUICKENING * np.tanh(change / _MOST_QUICKENING))
+        change += rhythms.heart_change
         change += scale * self._noise.smooth("slow", GRID_COUNT, _SLOW_SWINGS)
         change += scale * 0.008 * lung_volume
         change += 0.055 * np.sin(2 * np.pi * drive.times_s / _DRIFT_PERIOD_S + self._drift_phase)

@@ -19,7 +19,7 @@ from hal.virtual.infant.plan.episodes import CENTRAL_SHARE_OF_MIXED, Episode, Ep
 _KINDS: tuple[EpisodeKind, ...] = ("central", "obstructive", "bradycardia")
 # Shares are cumulative: a draw below the first picks the first, and so on.
 _LONG_KINDS = (0.39, 0.47)
-_GRADED_KINDS = (0.915, 0.925)
+_GRADED_KINDS = (0.895, 0.905)
 # Mild, moderate and severe. The heart slows further in a central apnea than otherwise.
 _CENTRAL_SEVERITIES = (0.3, 0.68)
 _OTHER_SEVERITIES = (0.54, 0.83)
@@ -31,9 +31,9 @@ _LOG_OUTLASTING = np.log([0.0003, 0.0152, 0.052, 0.178, 1])
 _MIXED_SHARE_OF_LONG_PAUSES = 0.25
 # By the length of a pause: the chance of a bradycardia, and the median falls of rate and SpO2.
 _AT_LENGTHS_S = (6, 12, 17, 25, 60)
-_SLOWS = (0.004, 0.04, 0.08, 0.14, 0.3)
-_FALL_BPM = (6, 6, 9, 12, 20)
-_FALL_SPO2 = (2.6, 5, 6, 9, 16)
+_SLOWS = (0.001, 0.035, 0.07, 0.12, 0.25)
+_FALL_BPM = (4, 2, 4, 5, 12)
+_FALL_SPO2 = (2.0, 5.3, 6, 8.5, 14)
 _FALL_SPO2_SPREAD = 1.3
 _USUAL_SPO2, _LOW_SPO2 = 96.0, 87.4
 
@@ -79,7 +79,7 @@ def draw_graded_episode(rng: np.random.Generator, onset_s: float) -> Episode:
     slowing_lag_s, desaturation_lag_s = _lags_s(rng, kind)
     nadir_bpm = _nadir_bpm(rng, kind)
     # Slow intervals are long, so a deeper slowing needs longer to hold three of them.
-    slowing_s = lognormal(rng, 3.5, 0.7, 1, 35) + 300 / nadir_bpm
+    slowing_s = lognormal(rng, 4.2, 0.7, 1, 35) + 300 / nadir_bpm
     if kind == "central":
         length_s = math.exp(np.interp(-rng.exponential(), _LOG_OUTLASTING, _LOG_LENGTHS_S))
         slows, fall_bpm, fall_spo2 = (

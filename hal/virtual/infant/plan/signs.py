@@ -20,11 +20,11 @@ class Gains(NamedTuple):
 
 SIGNS = {
     "all": Gains(heart=0.9, breathing=1.0, movement=1.0),
-    "heart": Gains(heart=2.5),
-    "breathing": Gains(breathing=1.3),
-    "movement": Gains(movement=1.0),
-    "coupling": Gains(coupling=2.2),
-    "reversed": Gains(heart=-1.2, breathing=-0.8, movement=-2.0),
+    "heart": Gains(heart=4.0),
+    "breathing": Gains(breathing=2.3),
+    "movement": Gains(movement=2.5),
+    "coupling": Gains(coupling=2.5),
+    "reversed": Gains(heart=-2.0, breathing=-1.8, movement=-1.0),
     "absent": Gains(),
 }
 

@@ -1,0 +1,1 @@
+"""The virtual infant beside published tables and real recordings."""
