@@ -43,6 +43,19 @@ class Ring:
             return self._items[stop - count : stop].copy()
         return np.concatenate([self._items[stop - count :], self._items[:stop]])
 
+    def back(self, count: int) -> Any:
+        """The item that `count` others have followed."""
+        return self._items[(self.total - 1 - count) % self.capacity]
+
+    def set_back(self, count: int, item: ArrayLike) -> None:
+        self._items[(self.total - 1 - count) % self.capacity] = item
+
+    def keep(self, chosen: NDArray[np.bool_]) -> None:
+        """Drop the held items that are not chosen."""
+        items = self.latest()[chosen]
+        self.clear()
+        self.extend(items)
+
     def preceded(self, items: NDArray[Any]) -> NDArray[Any]:
         """Add `items`, and return them with the history that was held in front of them."""
         joined = np.concatenate([self.latest(), items])

@@ -28,6 +28,18 @@ def take(arrays: Arrays, name: str, shape: tuple[int | None, ...]) -> NDArray[An
     return array
 
 
+def text_array(text: str) -> NDArray[np.uint8]:
+    return np.frombuffer(text.encode(), np.uint8)
+
+
+def take_bytes(arrays: Arrays, name: str) -> bytes:
+    return take(arrays, name, (None,)).astype(np.uint8, copy=False).tobytes()
+
+
+def take_text(arrays: Arrays, name: str) -> str:
+    return take_bytes(arrays, name).decode(errors="replace")
+
+
 def check_version(arrays: Arrays, version: int, owner: str) -> None:
     found = take(arrays, "version", ())
     if found != version:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from edge.events import EventSettings
 from edge.forecast.apnea.settings import LearningSettings
+from edge.forecast.hazard.warning import WarningSettings
 from edge.forecast.rhythm.bradycardia import BradycardiaSettings
 from edge.page.settings import PageSettings
 from edge.policy import AlarmSettings, MattressSettings, Mode
@@ -36,6 +37,7 @@ class Config:
     mattress: MattressSettings = field(default_factory=MattressSettings)
     events: EventSettings = field(default_factory=EventSettings)
     breathing: BreathSettings = field(default_factory=BreathSettings)
+    warning: WarningSettings = field(default_factory=WarningSettings)
     learning: LearningSettings = field(default_factory=LearningSettings)
     bradycardia: BradycardiaSettings = field(default_factory=BradycardiaSettings)
     page: PageSettings = field(default_factory=PageSettings)

@@ -75,7 +75,7 @@ class History:
 
     def _points(self, results: Results) -> tuple[Point, ...]:
         events, points = results.events[::-1], []
-        for t_s, apnea, bradycardia in results.risks:
+        for t_s, apnea, bradycardia, *_ in results.risks:
             while events and events[-1].t_s <= t_s:
                 self._follow(events.pop())
             points.append(Point(t_s, apnea, bradycardia, frozenset(self._marks)))

@@ -102,8 +102,8 @@ class Policy:
         allocator, mattress = self.allocator, self._mattress
         warned = any(RULES[condition].mattress is Effect.START for condition in conditions)
         events = allocator.allocate(t_s, warned, mattress.room_s(t_s, conditions, self._care))
-        if allocator.ends_run(t_s):
-            events += mattress.stop(t_s, "period")
+        if reason := allocator.ends_run(t_s):
+            events += mattress.stop(t_s, reason)
         return events + mattress.step(t_s, conditions, self._care, allocator.wants_run(t_s, warned))
 
     def _publish(self) -> None:

@@ -10,6 +10,8 @@ from edge.records import Event, Kind
 from edge.study.schedule import Allocation, crossover_period, warning_period
 from edge.study.settings import StudySettings
 
+# Outside a trial, a run ends this long after its warning does. An event ends a warning at once.
+RUN_ON_S = 90.0
 RECHECK_S = 5.0  # how often a warning that is not yet eligible is looked at again
 # The hourly limit trims a run by a few seconds, which should not make a warning ineligible.
 ENOUGH_OF_A_RUN = 0.9
@@ -26,6 +28,7 @@ class Allocator:
         self._infant = ""
         self._offset_s = 0.0
         self._waiting = False
+        self._run_on_until_s = math.inf
 
     def enrol(self, infant: str, offset_s: float, latest: Allocation | None = None) -> None:
         """Before the first step. `latest` is the allocation that the last run ended with."""
@@ -35,6 +38,7 @@ class Allocator:
         """The event of a new allocation. `room_s` is the longest run that could start now."""
         study, stay_s = self._study, self._stay_s(t_s)
         self._waiting = False
+        self._run_on_until_s = math.inf if warned else min(self._run_on_until_s, t_s + RUN_ON_S)
         if study.design == "crossover":
             new = crossover_period(study, self._infant, math.floor(stay_s / study.cycle_s))
             if new == self.allocation:
@@ -75,14 +79,18 @@ class Allocator:
             return current.arm != "off"
         return current.arm == "continuous" or (current.arm == "forecast" and warned)
 
-    def ends_run(self, t_s: float) -> bool:
-        """In a trial, no run outlasts its period."""
+    def ends_run(self, t_s: float) -> str | None:
+        """Why a run must stop now, if it must. In a trial, none outlasts its period."""
+        if self._study.design == "none":
+            return "warning_over" if t_s >= self._run_on_until_s else None
         current = self.current(t_s)
-        return self._study.design != "none" and (current is None or current.arm == "off")
+        return "period" if current is None or current.arm == "off" else None
 
     def due_s(self, t_s: float) -> float:
         """The next time at which something may change even if the conditions do not."""
         times_s = [t_s + RECHECK_S] if self._waiting else []
+        if self._run_on_until_s > t_s:
+            times_s.append(self._run_on_until_s)
         if latest := self.allocation:
             for stay_s in (latest.start_s, latest.end_s, self._next_draw_s()):
                 if stay_s > self._stay_s(t_s):

@@ -1,8 +1,5 @@
 """Scores correlations with the TFLite interpreter, and checks a graph against numpy."""
 
-from functools import cache
-from typing import Any
-
 import numpy as np
 
 from models.apnea.ensemble import Ensemble
@@ -18,6 +15,7 @@ from models.apnea.projection import (
 )
 from models.arrays import Floats
 from models.errors import ModelError
+from models.interpreter import Interpreter
 
 # The interpreter turns an overflow into the largest float, so a finite answer is not enough.
 MAX_MARGIN = 1e12
@@ -25,52 +23,19 @@ TEST_ROWS = 8
 TOLERANCE = 0.01  # of a margin; that is 0.0025 of risk at most
 
 
-@cache  # a failed import searches the disk each time, and the loop must not
-def _runtime() -> Any:
-    try:
-        from tflite_runtime import interpreter
-    except ImportError:
-        try:
-            from ai_edge_litert import interpreter
-        except ImportError:
-            raise ModelError(
-                "no TFLite interpreter is installed; install ai-edge-litert or tflite-runtime"
-            ) from None
-    return interpreter
-
-
 class Scorer:
     def __init__(self, graph: bytes, form: Form) -> None:
-        runtime = _runtime()
         self._form = form
-        try:
-            # The built-in kernels are fast enough, start no threads and print nothing.
-            self._interpreter = runtime.Interpreter(
-                model_content=graph,
-                num_threads=1,
-                experimental_op_resolver_type=runtime.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES,
-            )
-            self._interpreter.allocate_tensors()
-            sources = self._interpreter.get_input_details()
-            (result,) = self._interpreter.get_output_details()
-        except (ValueError, RuntimeError) as error:
-            raise ModelError(f"the interpreter cannot load the apnea graph: {error}") from None
-        if [tuple(each["shape"]) for each in sources] != [(form.sets, SET_SIZE), (1, form.levels)]:
+        self._interpreter = Interpreter(graph, "apnea")
+        if self._interpreter.shapes != [(form.sets, SET_SIZE), (1, form.levels)]:
             raise ModelError(f"the apnea graph does not take the {form:d}-feature form")
-        self._sources, self._result = [each["index"] for each in sources], result["index"]
 
     def margins(self, correlations: Correlations, levels: Levels) -> Floats:
         """Each voter's margin for one moment."""
         given = correlations[: self._form.sets], levels[None, : self._form.levels]
         if not all(np.isfinite(values).all() for values in given):
             raise ModelError("the apnea graph was given values that are not finite")
-        try:
-            for source, values in zip(self._sources, given, strict=True):
-                self._interpreter.set_tensor(source, values)
-            self._interpreter.invoke()
-        except (ValueError, RuntimeError) as error:
-            raise ModelError(f"the interpreter cannot run the apnea graph: {error}") from None
-        margins = self._interpreter.get_tensor(self._result).astype(float)
+        margins = self._interpreter.run(*given).astype(float)
         if not (np.abs(margins) < MAX_MARGIN).all():
             raise ModelError("the apnea graph gave values that overflowed or are not finite")
         return margins

@@ -19,20 +19,8 @@ from models.apnea.projection import (
     Projection,
     fit_projection,
 )
-from models.arrays import Arrays, nest, take, unnest
+from models.arrays import Arrays, nest, take, take_bytes, take_text, text_array, unnest
 from models.errors import ModelError
-
-
-def text_array(text: str) -> NDArray[np.uint8]:
-    return np.frombuffer(text.encode(), np.uint8)
-
-
-def take_bytes(arrays: Arrays, name: str) -> bytes:
-    return take(arrays, name, (None,)).astype(np.uint8, copy=False).tobytes()
-
-
-def take_text(arrays: Arrays, name: str) -> str:
-    return take_bytes(arrays, name).decode(errors="replace")
 
 
 @dataclass(frozen=True)

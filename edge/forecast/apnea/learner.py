@@ -17,9 +17,9 @@ from edge.forecast.apnea.settings import LearningSettings
 from edge.forecast.types import STEP_S
 from edge.ring import Ring
 from edge.signals.types import TICK_HZ, Table
-from models.apnea.model import ApneaModel, Classifier, Donor, read_ensembles, take_text, text_array
+from models.apnea.model import ApneaModel, Classifier, Donor, read_ensembles
 from models.apnea.projection import FEATURE_DEFINITION
-from models.arrays import Arrays, nest, take, unnest
+from models.arrays import Arrays, nest, take, take_text, text_array, unnest
 from models.errors import ModelError
 
 SNAPSHOT_VERSION = 1

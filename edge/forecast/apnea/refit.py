@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from edge.forecast.apnea.features import correlations
 from edge.signals.types import Table
 from models.apnea.ensemble import EnsembleSettings, Frames, fit_forms
-from models.apnea.model import Classifier, take_text, text_array
+from models.apnea.model import Classifier
 from models.apnea.projection import Projection
-from models.arrays import Arrays, nest, unnest
+from models.arrays import Arrays, nest, take_text, text_array, unnest
 from models.errors import ModelError
 
 PARENT_CHECK_S = 0.25

@@ -11,7 +11,7 @@ class LearningSettings:
     enabled: bool = True
     # "unwarned" is the paper's rule: missed events and true negatives. "all" adds the frames of
     # caught events and of false warnings, so long as the mattress stayed off.
-    frames: Literal["unwarned", "all"] = "unwarned"
+    frames: Literal["unwarned", "all"] = "all"
     refit_every_h: float = field(default=4.0, metadata={"range": (0.1, 48.0)})
     timeout_s: float = field(default=450.0, metadata={"range": (1.0, 3600.0)})
     max_inter_frames: int = field(default=260, metadata={"range": (10, 400)})

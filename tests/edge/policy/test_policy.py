@@ -70,8 +70,8 @@ def test_a_forecast_then_a_worsening_apnea():
 
 def test_a_run_outlasts_its_forecast_and_ends_on_time():
     bench = Bench(run_s=100)
-    bench.hold(5, C.FORECAST)
-    bench.hold(35.2)
+    bench.hold(25, C.FORECAST)
+    bench.hold(15.2)
     assert bench.policy.status()["mattress"] == {"on": True, "left_s": 60, "wait_s": 0}
     bench.hold(70)
     assert bench.story()[-1] == (100, "mattress", "end", "time")
