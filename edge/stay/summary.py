@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.events.assessed import MEASURED, assessed_s, assessed_ticks, not_assessed
 from edge.records import Kind
 from edge.signals.types import TICK_HZ, MovementSource, Quality, Signals
 from edge.stay.files import LATEST_S
@@ -23,6 +24,7 @@ class Totals:
     duration_s: float = 0.0
     simulated: bool = False
     usable_s: Counter[str] = field(default_factory=Counter)
+    assessed_s: Counter[str] = field(default_factory=Counter)  # by kind of event
     movement_source_s: Counter[str] = field(default_factory=Counter)
     counts: Counter[str] = field(default_factory=Counter)
     time_in_s: Counter[str] = field(default_factory=Counter)  # of events that have ended
@@ -35,6 +37,8 @@ class Totals:
         _add_ticks(self.usable_s, "ppg", signals.ppg_quality == Quality.GOOD)
         _add_ticks(self.usable_s, "resp", signals.resp_quality == Quality.GOOD)
         _add_ticks(self.usable_s, "spo2", np.isfinite(signals.spo2_pct))
+        for kind, assessed in assessed_ticks(signals).items():
+            _add_ticks(self.assessed_s, kind.value, assessed)
         for source in (MovementSource.PPG, MovementSource.ECG_RESP):
             used = signals.movement_source == source
             _add_ticks(self.movement_source_s, source.name.lower(), used)
@@ -56,18 +60,20 @@ class Totals:
         self.events_bytes += line_bytes
 
     def to_json(self) -> Record:
-        return {
+        stored = {
             "format_version": FORMATS["summary"],
             "formats": FORMATS,
             "simulated": self.simulated,
             "duration_s": round(self.duration_s, 1),
             "usable_s": _rounded(self.usable_s),
+            "assessed_s": _rounded(dict.fromkeys(map(str, MEASURED), 0.0) | dict(self.assessed_s)),
             "movement_source_s": _rounded(self.movement_source_s),
             "counts": {name: self.counts[name] for name in ("beats", "breaths", *map(str, Kind))},
             "time_in_s": _rounded(self.time_in_s),
             "under_way": dict(self.under_way),
             "events_bytes": self.events_bytes,
         }
+        return stored | {"not_assessed": not_assessed(stored)}
 
     @staticmethod
     def from_json(stored: Mapping[str, Any]) -> "Totals":
@@ -79,6 +85,7 @@ class Totals:
         )
         for name in ("usable_s", "movement_source_s", "counts", "time_in_s"):
             getattr(totals, name).update({key: +value for key, value in stored[name].items()})
+        totals.assessed_s.update({kind: +s for kind, s in assessed_s(stored).items()})  # type: ignore[misc]
         for key, start in stored["under_way"].items():
             totals.under_way[key] = {**start, "kind": Kind(start["kind"]), "onset": +start["onset"]}
         if not 0 <= totals.duration_s < LATEST_S or totals.events_bytes < 0:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from edge.events.assessed import assessed_s, not_assessed
 from edge.records import Event, Kind
 from edge.stay.summary import INSTANTS
 from hal.blocks import LinkFault
@@ -11,6 +12,7 @@ from hal.intellivue import advice
 COUNTED = {
     "pause": "pauses",
     "bradycardia": "bradycardias",
+    "asystole": "asystoles",
     "desaturation": "desaturations",
     "abh": "ABH events",
     "forecast": "warnings",
@@ -18,6 +20,7 @@ COUNTED = {
     "mattress": "mattress runs",
     "technical": "technical conditions",
 }
+MOSTLY_ASSESSED = 0.9  # below this share of the time, a count says how long it covers
 SIGNAL_NAMES = {"ecg": "ECG", "resp": "respiration", "ppg": "PPG", "spo2": "SpO2"}
 
 
@@ -41,21 +44,39 @@ def event_line(event: Event) -> str:
 
 
 def summary_lines(summary: Mapping[str, Any]) -> list[str]:
-    duration_s, counts, model = summary["duration_s"], summary["counts"], summary["model"]
+    duration_s, model = summary["duration_s"], summary["model"]
     usable = (
         f"{name} {summary['usable_s'].get(key, 0) / max(duration_s, 1e-9):.0%}"
         for key, name in SIGNAL_NAMES.items()
     )
     lines = [
         f"Signal: {clock_text(duration_s)} in {summary['mode']} mode; usable: {', '.join(usable)}",
-        f"Found: {counts['beats']} beats, {counts['breaths']} breaths",
-        "Events: " + ", ".join(f"{words} {counts[kind]}" for kind, words in COUNTED.items()),
+        f"Found: {_found(summary, 'beats', 'ecg')}, {_found(summary, 'breaths', 'resp')}",
+        "Events: "
+        + ", ".join(f"{words} {_count(summary, kind)}" for kind, words in COUNTED.items()),
         f"Model: version {model['version']}, trained on {model['provenance']} infants",
         *(_forecast_line(name, audit) for name, audit in summary["forecasts"].items()),
     ]
     if summary["simulated"]:
         lines.append("The infant was simulated. This shows the machinery, not clinical accuracy.")
     return lines
+
+
+def _found(summary: Mapping[str, Any], marks: str, signal: str) -> str:
+    count = summary["counts"][marks]
+    return (
+        f"{count} {marks}" if count or summary["usable_s"].get(signal) else f"{marks} not assessed"
+    )
+
+
+def _count(summary: Mapping[str, Any], kind: str) -> str:
+    if kind in not_assessed(summary):
+        return "not assessed"
+    count, duration_s = summary["counts"][kind], summary["duration_s"]
+    seconds = assessed_s(summary).get(kind, duration_s)
+    if seconds < MOSTLY_ASSESSED * duration_s:
+        return f"{count} (assessed for {clock_text(seconds)})"
+    return str(count)
 
 
 def _forecast_line(name: str, audit: Mapping[str, Any]) -> str:
