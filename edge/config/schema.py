@@ -10,6 +10,8 @@ from edge.forecast.rhythm.bradycardia import BradycardiaSettings
 from edge.page.settings import PageSettings
 from edge.policy import AlarmSettings, MattressSettings, Mode
 from edge.signals.breathing import BreathSettings
+from edge.stay.definitions import RoundSettings
+from edge.stay.strips import StripSettings
 from edge.study import StudySettings
 from hal.intellivue import MonitorSettings
 from hal.outputs import OutputSettings
@@ -45,3 +47,5 @@ class Config:
     updates: UpdateSettings = field(default_factory=UpdateSettings)
     study: StudySettings = field(default_factory=StudySettings)
     cot: str | None = None  # its name, for the page and the ward
+    round: RoundSettings = field(default_factory=RoundSettings)
+    strips: StripSettings = field(default_factory=StripSettings)

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -100,11 +100,13 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
     return summary if isinstance(summary, dict) else None
 
 
-def read_events(folder: Path, start_byte: int = 0) -> Iterator[dict[str, Any]]:
-    """Every whole event. A torn or damaged line is passed over."""
+def read_events(
+    folder: Path, start_byte: int = 0, wanted: Callable[[bytes], bool] | None = None
+) -> Iterator[dict[str, Any]]:
+    """Every whole event, or those whose lines are `wanted`. A damaged line is passed over."""
     with suppress(FileNotFoundError), (folder / EVENTS).open("rb") as file:
         file.seek(start_byte)
-        for line in file:
+        for line in filter(wanted, file):
             with suppress(ValueError, KeyError, TypeError):
                 record = json.loads(line.lstrip(b"\0"))
                 if line.endswith(b"\n") and _is_event(record):
