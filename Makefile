@@ -46,7 +46,7 @@ bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
 	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant)
 
 bench-forecasts: .venv/.test-tools  ## every forecast, and the self-audit
-	$(call benchmarks,apnea_forecast rhythm_forecast fusion early_detection fitzhugh_nagumo audit)
+	$(call benchmarks,apnea_forecast rhythm_forecast early_detection fitzhugh_nagumo audit)
 
 soak: .venv/.installed  ## 72 hurried hours with faults, refits and updates
 	$(call benchmarks,soak)

@@ -31,7 +31,7 @@ HOUR_TICKS = 3600 * TICK_HZ
 
 
 def detected_s(model: EarlyModel, signals: Signals, gated: bool = True) -> Floats:
-    return known_s(EarlyDetector(model, gated=gated).push(signals), Kind.EARLY_BRADYCARDIA)
+    return known_s(EarlyDetector(model, gated=gated).report(signals), Kind.EARLY_BRADYCARDIA)
 
 
 def hours_of(records: Sequence[Signals]) -> float:
@@ -75,7 +75,7 @@ def costs_ms(model: EarlyModel, signals: Signals, block_s: int) -> Floats:
         detector = EarlyDetector(model)
         for index, block in enumerate(blocks):
             began = time.process_time()
-            detector.push(block)
+            detector.report(block)
             run[index] = 1000 * (time.process_time() - began)
     return costs.min(axis=0)
 

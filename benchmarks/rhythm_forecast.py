@@ -21,13 +21,11 @@ from calibration.rhythm import (
     fit_bradycardia,
 )
 from calibration.rhythm.bradycardia_report import FORECASTS, GEE_HEADER, gee_row
-from edge.forecast.fusion import FusionForecaster
 from edge.forecast.rhythm.bradycardia import BradycardiaForecaster, BradycardiaSettings
 from edge.forecast.rhythm.hours import HOUR_S
 from edge.forecast.rhythm.outlook import OutlookReporter
 from edge.forecast.types import STEP_S, Moment
 from edge.signals.types import BEAT, TICK_HZ
-from models.bundle import load_factory
 from models.rhythm.bradycardia import BradycardiaModel
 from models.rhythm.outlook import HORIZONS_H, OutlookModel
 
@@ -74,23 +72,18 @@ def cells(metrics: dict | None, columns: dict[str, tuple[str, str]]) -> list[str
 
 
 def cpu_ms_per_s(infant: Infant, model: BradycardiaModel, step_ms: int, block_s: int) -> float:
-    """Both stages and the fused warning together, over the infant's first hour."""
+    """Both stages together, over the infant's first hour."""
     forecaster = BradycardiaForecaster(model, BradycardiaSettings(step_ms=step_ms))
     reporter = OutlookReporter(OutlookModel({}))
-    fused = FusionForecaster(
-        replace(load_factory().fusion, won=True), lambda: (0.5, forecaster.risk)
-    )
     edges = np.arange(0, HOUR_S + 1, block_s) * TICK_HZ
     blocks = list(map(infant.signals.between, edges[:-1].tolist(), edges[1:].tolist()))
     waiting = list(islice(infant.moments(), HOUR_S // STEP_S))[::-1]
     started = time.process_time()
     for block in blocks:
         forecaster.observe(block)
-        fused.observe(block)
-        reporter.push(block)
+        reporter.report(block)
         while waiting and waiting[-1].t_s * TICK_HZ <= block.stop_tick:
-            forecaster.step(waiting[-1])
-            fused.step(waiting.pop())
+            forecaster.step(waiting.pop())
     return 1000 * (time.process_time() - started) / HOUR_S
 
 

@@ -1,5 +1,6 @@
 """Infants as the box's own front end sees them, cached on disk for training and evaluation."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -14,14 +15,14 @@ from numpy.typing import NDArray
 
 from calibration.parallel import map_parallel
 from edge.events import EventDetector, EventSettings
-from edge.forecast.types import STEP_S, Moment
+from edge.forecast.types import STEP_S, Moment, Review
 from edge.records import Event
 from edge.signals.frontend import FrontEnd
 from edge.signals.types import TICK_HZ, Signals
 from hal.blocks import Block
 from models.arrays import Floats
 
-__all__ = ["Infant", "Notes", "map_parallel"]
+__all__ = ["Infant", "Notes", "digest", "map_parallel"]
 
 PIECE_S = 600
 Periods = Sequence[tuple[float, float]]
@@ -36,6 +37,7 @@ class Notes:
     care_s: Periods = ()
     stimulated_s: Periods = ()
     marked_bradycardias_s: Sequence[float] | None = None
+    artifact_s: Periods = ()  # events that a person called artifact: neither events nor quiet time
 
 
 class Infant:
@@ -64,9 +66,12 @@ class Infant:
         parts, events = [], []
         for block in blocks:
             if signals := front_end.push(block):
-                signals = replace(signals, care=signals.care | _during(notes.care_s, signals))
+                left_out = _during([*notes.care_s, *notes.artifact_s], signals)
+                signals = replace(signals, care=signals.care | left_out)
                 parts.append(signals)
                 events += [event.to_record() for event in detector.push(signals)]
+        for review in (Review.of(*period_s, artifact=True) for period_s in notes.artifact_s):
+            events = [event for event in events if not review.covers(event["onset"])]
         # A folder appears whole or not at all, so an interrupted run leaves no false cache.
         draft = folder.with_name(f".{folder.name}.{os.getpid()}")
         _save_arrays(draft / "signals", Signals.join(parts).arrays())
@@ -127,6 +132,18 @@ class Infant:
             _save_arrays(draft, make())
             _publish(draft, folder)
         return {path.stem: _load(path) for path in sorted(folder.glob("*.npy"))}
+
+
+def digest(*parts: Any) -> str:
+    """Names a cached result by the settings and models that it came from."""
+    total = hashlib.sha256()
+    for part in parts:
+        if hasattr(part, "to_arrays"):
+            for array in part.to_arrays().values():
+                total.update(array.tobytes())
+        else:
+            total.update(repr(part).encode())
+    return total.hexdigest()[:24]
 
 
 def _during(periods_s: Periods, signals: Signals) -> NDArray[np.bool_]:

@@ -1,29 +1,35 @@
 """A folder of recordings, made into the cached infants that training and evaluation read."""
 
 import hashlib
+import math
 import shutil
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
+from calibration.cluster import code_digest
 from calibration.cohort import PIECE_S, Infant, Notes, Periods, map_parallel
 from edge.config import Config
 from edge.errors import UsageError
 from edge.records import Kind
 from edge.signals.frontend import FrontEnd
-from edge.stay.files import read_events
-from hal.blocks import Channel, Recording
+from edge.stay.admission import read_admission
+from edge.stay.files import read_events, read_summary
+from edge.stay.reviews import read_reviews
+from hal.blocks import Block, Channel, Recording
 from hal.errors import RecordingError
 from hal.recordings import find_infants, open_recording, read_marked_onsets, read_table
 from hal.virtual.infant import Truth, read_truth
 from models.artifact import ArtifactModel
 
-PACKAGES_ROOT = Path(__file__).resolve().parent.parent
 UNUSED_CACHE_S = 14 * 86400
 CACHE_PREFIX = "infant-"
+# The stays of one infant are put end to end, at least this far apart, so that no window spans two.
+BETWEEN_STAYS_S = 1200
+IN_DOUBT = "infant_unconfirmed"  # the signals may be another infant's
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Source:
     channel_names: Mapping[Channel, str]
     rate_hz: float | None
     care_s: Periods = ()
+    later: tuple["Source", ...] = ()  # further stays with the same study code
 
     def open(self) -> Recording:
         return open_recording(self.paths, self.channel_names, self.rate_hz)
@@ -55,7 +62,26 @@ def find_sources(
     }
     for name, periods_s in (read_care(care, list(sources)) if care else {}).items():
         sources[name] = replace(sources[name], care_s=periods_s)
-    return list(sources.values())
+    return _by_study_code(list(sources.values()))
+
+
+def _by_study_code(sources: list[Source]) -> list[Source]:
+    """Stays with one code are one infant, or it would be held out from itself."""
+    infants: dict[tuple[bool, str], list[Source]] = {}
+    for source in sources:
+        code = _study_code(source.paths[0])
+        infants.setdefault((bool(code), code or source.name), []).append(source)
+    return [
+        replace(first, name="+".join(each.name for each in (first, *later)), later=tuple(later))
+        for first, *later in infants.values()
+    ]
+
+
+def _study_code(path: Path) -> str | None:
+    if not path.is_dir():
+        return None
+    code = (read_summary(path) or {}).get("infant") or read_admission(path).infant
+    return code if isinstance(code, str) else None
 
 
 def read_care(path: Path, infants: list[str]) -> dict[str, list[tuple[float, float]]]:
@@ -94,36 +120,63 @@ def observe(
 def _observe(artifact: ArtifactModel, config: Config, cache_dir: Path, source: Source) -> Infant:
     stamps = [(str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in _files(source)]
     weights = {name: array.tolist() for name, array in artifact.to_arrays().items()}
-    inputs = _code_digest(), source, stamps, weights, config.events, config.breathing
+    inputs = code_digest(), source, stamps, weights, config.events, config.breathing
     folder = cache_dir / (CACHE_PREFIX + hashlib.sha256(repr(inputs).encode()).hexdigest()[:32])
     if folder.is_dir():
         folder.touch()
         return Infant(folder)
-    recording = source.open()
-    marks_s = read_marked_onsets(source.paths)
-    notes = Notes(
-        source.name,
-        recording.simulated,
-        source.care_s,
-        _stimulated_s(source.paths[0], recording.duration_ms / 1000),
-        None if marks_s is None else marks_s.tolist(),
-    )
+    parts = [(each, each.open()) for each in (source, *source.later)]
+    starts_s = [0]
+    for _, recording in parts[:-1]:
+        pieces = math.ceil((recording.duration_ms / 1000 + BETWEEN_STAYS_S) / PIECE_S)
+        starts_s.append(starts_s[-1] + pieces * PIECE_S)
+    blocks = _end_to_end([recording for _, recording in parts], starts_s)
     front_end = FrontEnd(artifact, config.breathing)
-    return Infant.build(folder, notes, recording.blocks(PIECE_S * 1000), front_end, config.events)
+    return Infant.build(folder, _notes(parts, starts_s), blocks, front_end, config.events)
 
 
-def _stimulated_s(path: Path, duration_s: float) -> Periods:
-    """When the mattress ran, if `path` is a stay."""
+def _notes(parts: list[tuple[Source, Recording]], starts_s: list[int]) -> Notes:
+    care_s, stimulated_s, artifact_s = [], [], []
+    for (source, recording), start_s in zip(parts, starts_s, strict=True):
+        path = source.paths[0]
+        care_s += _shifted(source.care_s, start_s)
+        duration_s = recording.duration_ms / 1000
+        care_s += _shifted(_logged_s(path, duration_s, Kind.TECHNICAL, IN_DOUBT), start_s)
+        stimulated_s += _shifted(_logged_s(path, duration_s, Kind.MATTRESS), start_s)
+        artifact_s += _shifted(read_reviews(path).artifact_periods_s(), start_s)
+    first = parts[0][0]
+    marks_s = read_marked_onsets(first.paths)
+    simulated = any(recording.simulated for _, recording in parts)
+    marked_s = None if marks_s is None else marks_s.tolist()
+    return Notes(first.name, simulated, care_s, stimulated_s, marked_s, artifact_s)
+
+
+def _shifted(periods_s: Periods, by_s: float) -> list[tuple[float, float]]:
+    return [(start_s + by_s, end_s + by_s) for start_s, end_s in periods_s]
+
+
+def _end_to_end(recordings: list[Recording], starts_s: list[int]) -> Iterator[Block]:
+    end_ms = 0
+    for recording, start_s in zip(recordings, starts_s, strict=True):
+        start_ms = start_s * 1000
+        yield from Block(end_ms, start_ms, {}).pieces(PIECE_S * 1000)
+        for block in recording.blocks(PIECE_S * 1000):
+            end_ms = block.end_ms + start_ms
+            yield replace(block, start_ms=block.start_ms + start_ms, end_ms=end_ms)
+
+
+def _logged_s(path: Path, duration_s: float, kind: Kind, condition: str | None = None) -> Periods:
+    """When such a thing was under way, if `path` is a stay."""
     ends_s = {}
     for record in read_events(path) if path.is_dir() else ():
-        if record["kind"] == Kind.MATTRESS:
+        if (record["kind"], record.get("condition")) == (kind, condition):
             ends_s[record["onset"]] = record["t"] if record["state"] == "end" else duration_s
     return list(ends_s.items())
 
 
 def _files(source: Source) -> Iterator[Path]:
     """Every file whose change could change what is read."""
-    for path in source.paths:
+    for path in (path for each in (source, *source.later) for path in each.paths):
         if path.is_dir():
             yield from sorted(filter(Path.is_file, path.rglob("*")))
             continue
@@ -132,12 +185,3 @@ def _files(source: Source) -> Iterator[Path]:
             lines = path.read_text(errors="replace").splitlines()
             stems |= {line.split()[0].partition(".")[0] for line in lines if line.strip()}
         yield from sorted(f for f in path.parent.iterdir() if f.name.partition(".")[0] in stems)
-
-
-@cache
-def _code_digest() -> str:
-    digest = hashlib.sha256()
-    for package in ("hal", "models", "edge", "calibration"):
-        for path in sorted((PACKAGES_ROOT / package).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()

@@ -5,10 +5,11 @@ share of time under warning, and beside the sensitivity of the same warnings mov
 infant's record by a random time, which keeps their number and length and loses only their timing.
 """
 
+import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,7 +19,7 @@ from calibration.intervals import Estimate, auc_interval, plain, proportion, rat
 from edge.forecast.types import STEP_S, Forecaster, Moment
 from edge.records import Event, Kind
 from edge.signals.types import TICK_HZ, Signals
-from models.arrays import Floats
+from models.arrays import Floats, take_text, text_array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -143,6 +144,19 @@ def stream(forecaster: Forecaster, infant: Infant) -> Stream:
         said.append((moment.t_s, forecaster.risk, forecaster.warning, disturbed))
     t_s, risk, warning, disturbed_steps = np.array(said, float).reshape(-1, 4).T
     return Stream(t_s, risk, warning > 0, disturbed_steps > 0, events)
+
+
+def kept_stream(infant: Infant, name: str, make: Callable[[], Forecaster]) -> Stream:
+    """As `stream`, but run only once for each `name`."""
+
+    def run() -> dict[str, NDArray[Any]]:
+        said = stream(make(), infant)
+        events = text_array(json.dumps([event.to_record() for event in said.events]))
+        return {**vars(said), "events": events}
+
+    kept = infant.cached(name, run)
+    events = [Event.from_record(record) for record in json.loads(take_text(kept, "events"))]
+    return Stream(kept["t_s"], kept["risk"], kept["warning"], kept["disturbed"], events)
 
 
 def event_spans(events: Iterable[Event], kind: Kind) -> Floats:

@@ -23,6 +23,7 @@ from hal.blocks import Block, Channel
 from models.bundle import Bundle
 
 RISK_ROW_S = 10
+RISKS = ("apnea", "bradycardia", "event")  # as in risk.csv
 # Without these the box can see neither a bradycardia nor an apnea.
 ESSENTIAL = frozenset({Channel.ECG, Channel.RESP})
 
@@ -33,7 +34,7 @@ class Results:
 
     signals: Signals | None = None  # None if the block completed no tick
     events: list[Event] = field(default_factory=list)  # in the order in which the box knew
-    risks: list[tuple[float, float, float]] = field(default_factory=list)  # t, apnea, bradycardia
+    risks: list[tuple[float, ...]] = field(default_factory=list)  # t, and then those of RISKS
 
 
 class Pipeline:
@@ -47,9 +48,9 @@ class Pipeline:
     ) -> None:
         """`mattress_ran` says whether the infant was really stimulated in the tick that ends at a
         time. A replay gives it, since its policy's runs reach nobody and hide no outcome."""
-        self._mattress_ran = mattress_ran or (lambda _: self.policy.stimulating)
         self.forecasts = Forecasts(config, bundle, refitter)
         self.policy = Policy(config.mode, config.alarms, config.mattress, config.study)
+        self._mattress_ran = mattress_ran or (lambda _: self.policy.stimulating)
         self.t_s = 0.0  # the end of the last tick
         self._front_end = FrontEnd(bundle.artifact, config.breathing)
         self._detector = EventDetector(config.events, expected)
@@ -79,8 +80,7 @@ class Pipeline:
                 held = faults | self._forecast_conditions
                 events += self._equipment.follow(t_s, held, block.alerts)
                 if t_s % RISK_ROW_S == 0:
-                    risk = self.forecasts.risk
-                    results.risks.append((t_s, risk("apnea"), risk("bradycardia")))
+                    results.risks.append((t_s, *map(self.forecasts.risk, RISKS)))
             events += self.policy.step(t_s, conditions | faults | self._forecast_conditions, care)
             self.t_s = t_s
         events += reported
@@ -107,4 +107,5 @@ class Pipeline:
         self._step_events, self._step_care, self._step_stimulated = [], False, False
         events = self.forecasts.step(moment)
         self._forecast_conditions = self.forecasts.conditions
+        self.policy.allocator.rests_on_trust = self.forecasts.rests_on_trust
         return events

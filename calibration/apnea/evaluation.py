@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -12,6 +13,7 @@ from calibration.apnea.frames import InfantFrames, frames_of
 from calibration.apnea.paper import PaperOptions, PaperResult, can_cross_validate, cross_validate
 from calibration.apnea.training import TrainingOptions, fit
 from calibration.cohort import Infant, map_parallel
+from calibration.folds import fold_numbers, fold_of, outside
 from calibration.pages import Section
 from calibration.scoring import Stream
 from edge.forecast.apnea.settings import LearningSettings
@@ -51,12 +53,13 @@ def held_out(
     infants: Sequence[Infant], options: EvaluationOptions, variants: Collection[str] = VARIANTS
 ) -> tuple[dict[str, fair.Verdict], list[Infant], list[str]]:
     """The fair protocol: a verdict for each variant, the infants scored, and why others weren't."""
+    map_parallel(partial(_fit_without, infants, options), fold_numbers(infants), "Apnea models")
     work = partial(_hold_out, infants, options, variants)
     outcomes = map_parallel(work, range(len(infants)), "Apnea, held out")
     scored, streams, unscored = [], [], []
     for infant, outcome in zip(infants, outcomes, strict=True):
         if isinstance(outcome, ModelError):
-            unscored.append(f"{infant.name} was not scored: without it, {outcome}.")
+            unscored.append(f"{infant.name} was not scored: without its fold, {outcome}.")
         else:
             scored.append(infant)
             streams.append(outcome)
@@ -66,10 +69,16 @@ def held_out(
     return verdicts, scored, unscored
 
 
+def _fit_without(infants: Sequence[Infant], options: EvaluationOptions, fold: int) -> None:
+    """Into the cache, so that the infants of one fold do not each fit it."""
+    with suppress(ModelError):
+        fit(outside(infants, fold), options.training)
+
+
 def _hold_out(
     infants: Sequence[Infant], options: EvaluationOptions, variants: Collection[str], index: int
 ) -> dict[str, Stream] | ModelError:
-    others, training = [*infants[:index], *infants[index + 1 :]], options.training
+    others, training = outside(infants, fold_of(index)), options.training
     fixed = replace(options.learning, enabled=False)
     try:
         model = fit(others, training)

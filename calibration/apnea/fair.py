@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calibration.apnea.frames import InfantFrames, frames_of
-from calibration.cohort import Infant
+from calibration.cohort import Infant, digest
 from calibration.intervals import Estimate, auc_gain, auc_interval
 from calibration.scoring import (
     MIN_INFANT_CLUSTERS,
     FairScore,
     Stream,
     event_spans,
+    kept_stream,
     score_streams,
-    stream,
 )
 from edge.forecast.apnea.features import ROW_S
 from edge.forecast.apnea.forecaster import ApneaForecaster
@@ -50,7 +51,8 @@ class Verdict:
 
 
 def run(model: ApneaModel, infant: Infant, learning: LearningSettings = FIXED) -> Stream:
-    return stream(ApneaForecaster(model, learning, InlineRefitter()), infant)
+    make = partial(ApneaForecaster, model, learning, InlineRefitter())
+    return kept_stream(infant, f"apnea-{digest(model, learning)}", make)
 
 
 def without_movement(model: ApneaModel) -> ApneaModel:

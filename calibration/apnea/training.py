@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calibration.apnea.frames import InfantFrames, frame_correlations, frames_of
-from calibration.cohort import Infant
+from calibration.cohort import Infant, digest
 from edge.forecast.apnea.features import heart_rates_bpm
 from models.apnea.ensemble import MIN_CLASS_FRAMES, EnsembleSettings
 from models.apnea.model import ApneaModel, Donor, fit_donor
+from models.arrays import Arrays
 from models.errors import ModelError
 
 Group = list[InfantFrames]
@@ -28,7 +29,18 @@ class TrainingOptions:
 
 
 def fit(infants: Sequence[Infant], options: TrainingOptions | None = None) -> ApneaModel:
-    return fit_frames([frames_of(infant) for infant in infants], options or TrainingOptions())
+    """The model is kept with the first infant, since several parts ask for the same one."""
+    chosen = options or TrainingOptions()
+    if not infants:
+        return fit_frames([], chosen)
+
+    def make() -> Arrays:
+        arrays = fit_frames([frames_of(infant) for infant in infants], chosen).to_arrays()
+        return {name.replace("/", "+"): array for name, array in arrays.items()}
+
+    key = digest(chosen, [infant.folder.name for infant in infants])
+    kept = infants[0].cached(f"apnea-model-{key}", make)
+    return ApneaModel.from_arrays({name.replace("+", "/"): np.array(a) for name, a in kept.items()})
 
 
 def fit_frames(cohort: Sequence[InfantFrames], options: TrainingOptions) -> ApneaModel:

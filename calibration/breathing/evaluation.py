@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.breathing.training import STRETCH_S, Labelled, fit_excerpts, labelled_excerpts
+from calibration.breathing.training import STRETCH_S, Labelled, fit_excerpts
 from calibration.intervals import Estimate, auc_interval, plain, ratio
 from calibration.pages import Section
-from hal.blocks import Recording, Samples
-from hal.virtual.infant import Truth
+from hal.blocks import Samples
 from models.artifact import EXCERPT_S
 from models.errors import ModelError
 
@@ -17,10 +16,7 @@ MOST_FOLDS = 10
 CUTOFFS = np.linspace(0.01, 0.99, 99)
 
 
-def evaluate_artifact(
-    recordings: Sequence[tuple[Recording, Truth | None]], cutoff: float
-) -> Section:
-    parts = [labelled_excerpts(recording, truth, STRETCH_S) for recording, truth in recordings]
+def evaluate_artifact(parts: Sequence[Labelled], cutoff: float) -> Section:
     section = score_excerpts([part for part in parts if len(part[1])], cutoff)
     section.text(
         f"Excerpts come from the first {STRETCH_S // 3600} h of each infant. A simulated infant is "

@@ -29,21 +29,17 @@ LEAST_EXAMPLES = 30  # of each class
 Labelled = tuple[Samples, NDArray[np.bool_]]
 
 
-def fit(
-    recordings: Sequence[tuple[Recording, Truth | None]], stretch_s: int = STRETCH_S
-) -> ArtifactModel | None:
-    """Reads the first `stretch_s` of each recording. None if they hold too few labels."""
-    return fit_excerpts([labelled_excerpts(*each, stretch_s) for each in recordings])
-
-
 def fit_excerpts(parts: Sequence[Labelled]) -> ArtifactModel | None:
+    """None if they hold too few labels."""
     labels = np.concatenate([np.empty(0, bool), *(labels for _, labels in parts)])
     if min(labels.sum(), (~labels).sum()) < LEAST_EXAMPLES:
         return None
     return ArtifactModel.fit(np.concatenate([rows for rows, _ in parts]), labels)
 
 
-def labelled_excerpts(recording: Recording, truth: Truth | None, stretch_s: int) -> Labelled:
+def labelled_excerpts(
+    recording: Recording, truth: Truth | None, stretch_s: int = STRETCH_S
+) -> Labelled:
     """The features of excerpts that do not overlap, and whether each is artifact."""
     needed = {Channel.RESP} if truth else {Channel.RESP, Channel.PPG}
     if not needed <= recording.channels:

@@ -9,8 +9,10 @@ from typing import Any
 
 from calibration import breathing
 from calibration.apnea.training import TrainingOptions
+from calibration.breathing.training import Labelled, labelled_excerpts
 from calibration.cohort import Infant
 from calibration.folder import Source, find_sources, observe
+from calibration.parallel import add_scheduler_option, map_parallel
 from edge.commands.inputs import add_input_options
 from edge.config import Config, load_config
 from models.apnea.ensemble import EnsembleSettings
@@ -20,7 +22,7 @@ from models.bundle import load_factory
 
 @dataclass(frozen=True)
 class Cohort:
-    sources: list[Source]
+    excerpts: list[Labelled]  # of each infant, for the artifact classifier
     infants: list[Infant]
     artifact: ArtifactModel | None  # None if these records cannot label artifact
     config: Config
@@ -33,7 +35,12 @@ def add_cohort_options(parser: argparse.ArgumentParser) -> None:
         "folder", type=Path, metavar="DIR", help="PICS records, recorded stays or simulated infants"
     )
     add("--care", type=Path, metavar="FILE", help="periods to leave out: infant,start_s,end_s")
-    add("--config", type=Path, metavar="FILE", help="take event thresholds from this configuration")
+    add(
+        "--config",
+        type=Path,
+        metavar="FILE",
+        help="take event thresholds and forecast settings from it",
+    )
     add("--cache", type=Path, metavar="DIR", help="for features (default: ~/.cache/cotside)")
     add_number(parser, "--seed", TrainingOptions, "seed", "for every random choice")
     add_number(parser, "--donors", TrainingOptions, "max_donors", "most donors in the apnea model")
@@ -41,6 +48,7 @@ def add_cohort_options(parser: argparse.ArgumentParser) -> None:
     add_number(parser, "--mixtures", EnsembleSettings, "mixtures_per_class", "the paper has 10")
     add_number(parser, "--components", EnsembleSettings, "components", "of each mixture")
     add("--no-levels", action="store_true", help="give the voters only the paper's features")
+    add_scheduler_option(parser)
     add_input_options(parser)
 
 
@@ -73,7 +81,8 @@ def load_cohort(args: argparse.Namespace, folder: Path | None = None) -> Cohort:
     care = None if folder else args.care
     sources = find_sources(folder or args.folder, dict(args.channel), args.rate, care)
     # The other models must learn from the movement that this classifier will mark.
-    artifact = breathing.fit([(source.open(), source.truth()) for source in sources])
+    excerpts = map_parallel(_excerpts, sources, "Artifact")
+    artifact = breathing.fit_excerpts(excerpts)
     cache_home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
     cache_dir = args.cache or cache_home / "cotside"
     infants = observe(sources, artifact or load_factory().artifact, config, cache_dir)
@@ -84,4 +93,8 @@ def load_cohort(args: argparse.Namespace, folder: Path | None = None) -> Cohort:
         levels=not args.no_levels,
     )
     training = TrainingOptions(max_donors=args.donors, seed=args.seed, ensemble=ensemble)
-    return Cohort(sources, infants, artifact, config, training)
+    return Cohort(excerpts, infants, artifact, config, training)
+
+
+def _excerpts(source: Source) -> Labelled:
+    return labelled_excerpts(source.open(), source.truth())

@@ -1,4 +1,4 @@
-"""`cotside-lab evaluate`: each forecast under its paper's protocol and under the fair one."""
+"""`cotside-lab evaluate`: the warning as the box runs it, and then each paper's model."""
 
 import argparse
 import json
@@ -12,16 +12,19 @@ from calibration.apnea import evaluation as apnea
 from calibration.apnea.paper import PaperOptions
 from calibration.cohort import Infant
 from calibration.commands.cohort_options import Cohort, add_cohort_options, add_number, load_cohort
-from calibration.fusion import evaluate_fusion
 from calibration.pages import Section, render_page
+from calibration.parallel import on_scheduler
+from calibration.warning import evaluation as warning
 from edge.errors import UsageError
 from edge.records import Kind
 from edge.signals.types import Quality
 from hal.disk import make_folder, replace_file
+from models.bundle import Bundle, load_factory
 from models.errors import ModelError
 
 METRICS_VERSION = 1
-PARTS = ("apnea", "bradycardia", "early", "outlook", "fusion", "artifact")
+PARTS = ("warning", "apnea", "bradycardia", "early", "outlook", "artifact")
+RELEASED_NAME = "fusion"  # of the warning, in version 0.1
 COUNTED = (Kind.PAUSE, Kind.BRADYCARDIA, Kind.DESATURATION, Kind.ABH)
 SIMULATED = "Simulated infants. These scores prove the machinery, not clinical accuracy."
 OWN_LABELS = (
@@ -33,7 +36,16 @@ OWN_LABELS = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR2", help="for metrics.json and report.html")
-    add("--only", nargs="+", choices=PARTS, default=PARTS, help="score just these parts")
+    add(
+        "--only",
+        nargs="+",
+        type=lambda name: "warning" if name == RELEASED_NAME else name,
+        choices=PARTS,
+        default=PARTS,
+        help="score just these parts",
+    )
+    add("--bundle", type=Path, help="the candidate (default: one trained on DIR, infants held out)")
+    add("--against", type=Path, metavar="BUNDLE", help="the reference (default: the factory's)")
     add_number(parser, "--repeats", PaperOptions, "repeats", "of the k-fold; the paper has 50")
     add_number(parser, "--permutations", PaperOptions, "permutations", "the paper has 1000")
     add("--compare", type=Path, metavar="DIR", help="compare breathing variability with this group")
@@ -46,26 +58,28 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"{args.out} is a file; give --out a folder")
     make_folder(args.out.absolute())  # before the work, which an unusable --out would waste
     extras = [rhythm.evaluate_outlook_table(args.outlook_table)] if args.outlook_table else []
-    cohort = load_cohort(args)
+    rivals = _rivals(args)
     sections, reasons = [], {}
-    for name, score in _scorers(cohort, args).items():
-        try:
-            sections.append(score())
-        except ModelError as error:
-            reasons[name] = str(error)
+    with on_scheduler(args.scheduler):
+        cohort = load_cohort(args)
+        for name, score in _scorers(cohort, rivals, args).items():
+            try:
+                sections.append(score())
+            except ModelError as error:
+                reasons[name] = str(error)
     if not sections + extras:
         raise UsageError(f"nothing in {args.folder} can be scored: {next(iter(reasons.values()))}")
     sections = [_describe(cohort.infants), *sections, *extras]
     simulated = any(infant.simulated for infant in cohort.infants)
-    notices = [SIMULATED] * simulated + [
-        f"Not scored, {name}: {why}." for name, why in reasons.items()
-    ]
-    metrics = {
+    notices = [SIMULATED] * simulated + _not_held_out(args, rivals, cohort.infants)
+    notices += [f"Not scored, {name}: {why}." for name, why in reasons.items()]
+    metrics: dict[str, Any] = {
         "format_version": METRICS_VERSION,
         "simulated": simulated,
         "not_scored": reasons,
         **{section.key: section.metrics for section in sections},
     }
+    metrics[RELEASED_NAME] = warning.as_released(metrics.get("warning"))
     page = render_page(f"Evaluation of {args.folder.resolve().name}", notices, sections)
     replace_file(args.out / "metrics.json", json.dumps(metrics, indent=1).encode() + b"\n")
     replace_file(args.out / "report.html", page.encode())
@@ -75,19 +89,40 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _scorers(cohort: Cohort, args: argparse.Namespace) -> dict[str, Callable[[], Section]]:
+def _rivals(args: argparse.Namespace) -> warning.Rivals:
+    try:
+        candidate, reference = (path and Bundle.load(path) for path in (args.bundle, args.against))
+    except ModelError as error:
+        raise UsageError(str(error)) from None
+    name = args.against.name if args.against else "the factory bundle"
+    return warning.Rivals(reference or load_factory(), name, candidate)
+
+
+def _not_held_out(
+    args: argparse.Namespace, rivals: warning.Rivals, infants: list[Infant]
+) -> list[str]:
+    names = {infant.name for infant in infants}
+    return [
+        f"{path.name} was trained on infants of the same names as {len(shared)} of these. If they "
+        "are the same infants, its scores are too good."
+        for path, bundle in ((args.bundle, rivals.candidate), (args.against, rivals.reference))
+        if path and bundle and (shared := names & set(bundle.manifest.infants))
+    ]
+
+
+def _scorers(
+    cohort: Cohort, rivals: warning.Rivals, args: argparse.Namespace
+) -> dict[str, Callable[[], Section]]:
     infants, settings = cohort.infants, cohort.config.breathing
     paper = PaperOptions(args.repeats, args.permutations)
     options = apnea.EvaluationOptions(cohort.training, cohort.config.learning, paper)
     scorers: dict[str, Callable[[], Section]] = {
+        "warning": partial(warning.evaluate, infants, rivals, cohort.training, cohort.config),
         "apnea": partial(apnea.evaluate, infants, options),
         "bradycardia": partial(rhythm.evaluate_bradycardia, infants),
         "early": partial(early.evaluate, infants),
         "outlook": partial(rhythm.evaluate_outlook, infants),
-        "fusion": partial(evaluate_fusion, infants, cohort.training),
-        "artifact": lambda: breathing.evaluate_artifact(
-            [(source.open(), source.truth()) for source in cohort.sources], settings.artifact_cutoff
-        ),
+        "artifact": partial(breathing.evaluate_artifact, cohort.excerpts, settings.artifact_cutoff),
     }
     chosen = {name: score for name, score in scorers.items() if name in args.only}
     if args.compare:
@@ -123,8 +158,8 @@ def _describe(infants: list[Infant]) -> Section:
 
 
 def _headlines(metrics: dict[str, Any]) -> list[str]:
-    return [
-        f"{name.capitalize()}: AUC {metrics[name]['auc']:.2f} on held-out infants"
-        for name in PARTS
-        if isinstance(metrics.get(name, {}).get("auc"), float)
-    ]
+    lines = warning.headlines(metrics["warning"]) if "warning" in metrics else []
+    for name, unit in (("apnea", "frames aligned on onsets"), ("artifact", "excerpts")):
+        if isinstance(area := metrics.get(name, {}).get("auc"), float):
+            lines.append(f"{name.capitalize()}: AUC {area:.2f} on held-out infants, by {unit}")
+    return lines

@@ -52,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
     ]
     for label, value in rows:
         print(printable(f"{label + ':':19} {value}").rstrip())
+    print(bundle.verdict())
     return 0
 
 

@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"cannot read {args.bundle}: {error}") from None
     key = SecretKey.load(args.key, ask_password)
     try:
-        Bundle.from_bytes(data)
+        print(Bundle.from_bytes(data).verdict())
     except ModelError as error:
         # It may be meant for boxes with another version, so it is signed all the same.
         log.warning("a box with this version will refuse %s: %s", args.bundle, error)

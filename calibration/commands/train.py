@@ -17,13 +17,14 @@ from calibration.commands.cohort_options import (
     load_cohort,
     whole_number,
 )
-from calibration.fusion import fit_fusion
+from calibration.parallel import on_scheduler
+from calibration.warning import training as warning
 from edge.errors import UsageError
 from hal.disk import make_folder, replace_file
 from models.bundle import Bundle, Manifest, Training, load_factory
 from models.bundle.manifest import MAX_SERIAL
 from models.errors import ModelError
-from models.fusion import FusionModel
+from models.hazard.model import HazardModel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,15 +45,16 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"{args.out} is a folder; give --out a file name, such as unit.bundle")
     make_folder(args.out.absolute().parent)
     figures = _read_figures(args.metrics) if args.metrics else {}
-    cohort = load_cohort(args)
-    parts, reasons = _fit_parts(cohort)
-    unfitted = {"apnea", "bradycardia"} & reasons.keys()
-    if len(unfitted) == 2:
+    with on_scheduler(args.scheduler):
+        cohort = load_cohort(args)
+        parts, reasons = _fit_parts(cohort)
+        held_out: dict[str, Any] = {}
+        try:
+            parts["hazard"], held_out = _fit_hazard(cohort)
+        except ModelError as error:
+            reasons["hazard"] = str(error)
+    if {"apnea", "bradycardia", "hazard"} <= reasons.keys():
         raise UsageError(f"no forecast can be fitted to {args.folder}: {reasons['apnea']}")
-    # The fusion's weights suit only the two forecasts that were fitted beside it.
-    parts["fusion"], held_out = (
-        (FusionModel(), {}) if unfitted else fit_fusion(cohort.infants, cohort.training)
-    )
     mark: Training = "simulated" if any(i.simulated for i in cohort.infants) else "recorded"
     trained_on = dict.fromkeys(parts, mark)
     for name, reason in reasons.items():
@@ -68,11 +70,13 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         evaluation=held_out | figures,
     )
-    data = Bundle(manifest, **parts).to_bytes()
+    bundle = Bundle(manifest, **parts)
+    data = bundle.to_bytes()
     replace_file(args.out, data)
     hours = sum(infant.duration_s for infant in cohort.infants) / 3600
     print(f"Trained on {len(cohort.infants)} {mark} infants, {hours:.1f} h in all.")
     print(f"Bundle: {args.out}, serial {manifest.serial}, {len(data) / 1e6:.1f} MB")
+    print(bundle.verdict())
     return 0
 
 
@@ -100,15 +104,22 @@ def _fit_parts(cohort: Cohort) -> tuple[dict[str, Any], dict[str, str]]:
     return parts, reasons
 
 
+def _fit_hazard(cohort: Cohort) -> tuple[HazardModel, dict[str, Any]]:
+    """The model, and the plain numbers of its held-out score."""
+    records = warning.held_out_records(cohort.infants, cohort.training, cohort.config)
+    model, held = warning.fit(records, cohort.config.warning)
+    return model, {"held_out_warning": _numbers(held.score.metrics())} if held else {}
+
+
+def _numbers(section: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in section.items() if isinstance(value, int | float)}
+
+
 def _read_figures(path: Path) -> dict[str, Any]:
     """The plain numbers of each section; its tables stay in metrics.json."""
     try:
         metrics = json.loads(path.read_bytes(), parse_constant=lambda _: None)
-        figures = {
-            key: {name: value for name, value in section.items() if isinstance(value, int | float)}
-            for key, section in metrics.items()
-            if isinstance(section, dict)
-        }
+        figures = {key: _numbers(each) for key, each in metrics.items() if isinstance(each, dict)}
     except (ValueError, AttributeError):
         figures = {}
     if not any(figures.values()):

@@ -18,12 +18,12 @@ from calibration.early.training import (
     fit_models,
     with_threshold,
 )
+from calibration.folds import FOLDS, fold_numbers, outside
 from calibration.intervals import plain, shown
 from calibration.pages import Section
 from models.early.model import WINDOW_S
 from models.errors import ModelError
 
-FOLDS = 5
 DETECTORS = {"chsmm": "As on the box", "rise_alone": "Rise of the newest interval alone"}
 PAPER_HEADER = ("", "Sensitivity", "Specificity", "AUC", "Delay (s)", "Delay when known (s)")
 PUBLISHED = paper.PaperScore(233, 0.9487, 0.9652, 0.98, 0.73, 2.45)  # table 2, the last row
@@ -61,12 +61,11 @@ def _folds(section: Section, infants: Sequence[Infant]) -> list[Fold]:
         return []
     examples = map_parallel(examples_of, infants, "Early detection")
     folds = []
-    for first in range(min(FOLDS, len(infants))):
-        kept = [index for index in range(len(infants)) if index % FOLDS != first]
+    for first in fold_numbers(infants):
         tested = infants[first::FOLDS]
         try:
-            pooled = Examples.pool([examples[index] for index in kept])
-            folds.append(Fold([infants[index] for index in kept], tested, pooled))
+            pooled = Examples.pool(outside(examples, first))
+            folds.append(Fold(outside(infants, first), tested, pooled))
         except ModelError as reason:
             names = ", ".join(infant.name for infant in tested)
             section.text(f"Not scored: {names}. From the other infants, {reason}.")

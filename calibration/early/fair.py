@@ -65,7 +65,7 @@ def tally(
 
 def tally_infant(model: EarlyModel, infant: Infant) -> Tally:
     detector = EarlyDetector(model)
-    events = [event for piece in infant.pieces() for event in detector.push(piece)]
+    events = [event for piece in infant.pieces() for event in detector.report(piece)]
     hours = np.count_nonzero(infant.signals.ecg_quality == Quality.GOOD) / TICK_HZ / 3600
     detected_s = known_s(events, Kind.EARLY_BRADYCARDIA)
     return tally(detected_s, infant.events, hours, bradycardia_spans(infant))

@@ -14,18 +14,19 @@ import numpy as np
 
 from calibration.report.stay import Period, Stay, Stretch, during, mapping
 from calibration.scoring import Flags
-from edge.forecast import fusion
-from edge.forecast.audit import MIN_LEAD_S, RECOVERY_S, SETTLE_S, Audit, Tally
-from edge.forecast.suite import AUDITED
+from edge.forecast.audit import SETTLE_S, Audit, Tally
+from edge.forecast.episodes import RECOVERY_S
+from edge.forecast.table import FORECASTS, PAPERS, WARNING
 from edge.forecast.types import STEP_S, Moment
 from edge.pipeline import RISK_ROW_S
 from edge.records import Event, Kind
 from models.arrays import Floats
+from models.hazard.model import LEAD_S
 
-RISK_COLUMNS = {"apnea": 1, "bradycardia": 2}
-NAMES = {"apnea": "Apnea", "bradycardia": "Bradycardia", "fusion": "Combined"}
+RISK_COLUMNS = {"apnea": 1, "bradycardia": 2, "event": 3}
+NAMES = {"apnea": "Apnea", "bradycardia": "Bradycardia", "event": "Warning", "fusion": "Combined"}
 # A step's warning first counts for an onset this many steps later.
-LAG_STEPS = MIN_LEAD_S // STEP_S + 1
+LAG_STEPS = LEAD_S // STEP_S + 1
 
 
 class Outcome(StrEnum):
@@ -63,10 +64,11 @@ class Account:
 
 
 def judge(stay: Stay) -> list[Account]:
-    fused = "fusion" in mapping(stay.summary.get("forecasts")) or any(
-        warning.subject == "fusion" for warning in stay.of(Kind.FORECAST)
-    )
-    return [_Forecast(stay, *row).account() for row in AUDITED if fused or row[0] != "fusion"]
+    named = {*mapping(stay.summary.get("forecasts")), *(w.subject for w in stay.of(Kind.FORECAST))}
+    rows = FORECASTS if WARNING.name in named else PAPERS
+    if "fusion" in named and WARNING.name not in named:  # the warning of version 0.1
+        rows = (*PAPERS, WARNING._replace(name="fusion"))
+    return [_Forecast(stay, row.name, row.targets, row.horizon_s).account() for row in rows]
 
 
 class _Forecast:
@@ -98,7 +100,7 @@ class _Forecast:
         for warning in self._warnings:
             first, stop = self._t_s.searchsorted(_held(warning))
             leads_s = caught_s[:, None] - self._t_s[first:stop]
-            if np.any((leads_s > MIN_LEAD_S) & (leads_s <= self._horizon_s)):
+            if np.any((leads_s > LEAD_S) & (leads_s <= self._horizon_s)):
                 true += 1
             else:
                 false += bool(refuted[first:stop].any())
@@ -111,7 +113,7 @@ class _Forecast:
             return _within(rows_s, self._t_s - RISK_ROW_S, self._t_s)
         # The combined risk is not stored, so its own rule stands in.
         marks_s = np.sort(np.append(self._stay.beats[:, 0], self._stay.breaths[:, 0]))
-        spells_s = [(each.known_s, each.over_s + fusion.RECOVERY_S) for each in self._events]
+        spells_s = [(each.known_s, each.over_s + RECOVERY_S) for each in self._events]
         watched = _within(marks_s, self._t_s - STEP_S, self._t_s)
         return watched & ~self._care & ~during(spells_s, self._t_s)
 
@@ -123,12 +125,13 @@ class _Forecast:
             news[self._step(each.known_s)].append(Event(each.known_s, kind, "start", each.onset_s))
             # An end that a restart wrote belongs to no step of the next run.
             if each.ended and during(self._stay.runs_s, np.array([each.over_s - 1e-3]))[0]:
-                news[self._step(each.over_s)].append(Event(each.over_s, kind, "end", each.onset_s))
+                end = Event(each.over_s, kind, "end", each.onset_s, {"duration_s": each.length_s})
+                news[self._step(each.over_s)].append(end)
         flags = np.column_stack([self._care, self._stimulated, self._known, self._warning]).tolist()
         tally, scored, caught, step = Tally(), np.zeros(len(flags), bool), {}, 0
         for run in self._runs:
             audit = Audit(self._targets, self._horizon_s)
-            audit.restart(tally)
+            audit.tally = tally
             for t_s in run.astype(int).tolist():
                 care, stimulated, known, warning = flags[step]
                 steps, events, hits = tally.steps, tally.events, tally.caught
@@ -145,7 +148,7 @@ class _Forecast:
         step = self._step(event.onset_s)
         before = slice(self._step(event.onset_s - self._horizon_s), step + 1)
         leads_s = event.onset_s - self._t_s[before][self._warning[before]]
-        lead_s = max(leads_s[leads_s > MIN_LEAD_S].tolist(), default=math.nan)
+        lead_s = max(leads_s[leads_s > LEAD_S].tolist(), default=math.nan)
         if step not in caught:
             return Judged(event, self._why_unscored(event, before), lead_s)
         # Taken out, since two onsets in one step count once.

@@ -10,12 +10,13 @@ from calibration.report.episodes import SEVERITIES, Episode
 from calibration.report.outcomes import NAMES, Account, Judged, Outcome
 from calibration.report.stay import Stay, Stretch, mapping, number
 from calibration.report.strips import MOST_WITH_WAVES, Strips
-from calibration.report.trends import EVENTS, HOUR_S
-from edge.forecast.audit import MIN_LEAD_S, RECOVERY_S
+from calibration.report.trends import EVENTS
+from edge.forecast.episodes import RECOVERY_S
 from edge.forecast.types import STEP_S
 from edge.policy.table import RULES
 from edge.records import Kind
 from edge.stay.words import SIGNAL_NAMES, clock_text
+from models.hazard.model import LEAD_S
 
 MODES = {
     "shadow": "shadow (log only)",
@@ -91,7 +92,7 @@ def warnings(stay: Stay, accounts: Sequence[Account]) -> Section:
     header = ["Forecast", *(NAMES[account.name] for account in accounts)]
     section.table(header, rows, "Caught, missed and false")
     section.text(
-        f"An event is caught if a warning was on at any time from one horizon to {MIN_LEAD_S} s "
+        f"An event is caught if a warning was on at any time from one horizon to {LEAD_S} s "
         "before it. A "
         "warning is false if a whole horizon passed after it with no event. Care and the mattress "
         f"(each with one horizon after it), the {RECOVERY_S / 60:g} min after an event, and time "
@@ -124,7 +125,6 @@ def warnings(stay: Stay, accounts: Sequence[Account]) -> Section:
 
 def _account_column(account: Account) -> dict[str, object]:
     tally, leads_s = account.tally, account.leads_s
-    hours = tally.steps * STEP_S / HOUR_S
     outcomes = Counter(each.outcome for each in account.events)
     caught, missed = outcomes.pop(Outcome.CAUGHT, 0), outcomes.pop(Outcome.MISSED, 0)
     lead = "none"
@@ -133,7 +133,7 @@ def _account_column(account: Account) -> dict[str, object]:
     return {
         "Horizon": f"{account.horizon_s:g} s",
         "Events caught": caught,
-        "Caught by chance, with as much warning": f"{tally.events * tally.covered_share:.1f}",
+        "Caught by chance, with as much warning": f"{tally.caught_by_chance:.1f}",
         "Events missed": missed,
         "Events not scored": outcomes.total(),
         "Of those, during or just after a mattress run": outcomes[Outcome.MATTRESS],
@@ -142,7 +142,6 @@ def _account_column(account: Account) -> dict[str, object]:
         "False warnings": account.false_warnings,
         "Warnings not scored": account.warnings - account.true_warnings - account.false_warnings,
         "Time scored": clock_text(tally.steps * STEP_S),
-        "Share of it within a warning's reach": f"{tally.covered_share:.0%}" if hours else "none",
     }
 
 

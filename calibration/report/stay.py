@@ -15,6 +15,7 @@ from edge.errors import UsageError
 from edge.pipeline import RISK_ROW_S
 from edge.records import Kind
 from edge.stay import files
+from edge.stay.rows import read_rows
 from edge.stay.summary import FORMATS, INSTANTS, Record
 from models.arrays import Floats
 
@@ -54,7 +55,7 @@ class Stay:
     instants: list[Record]
     beats: Floats  # t and interval
     breaths: Floats  # t and interval
-    risks: Floats  # t, apnea and bradycardia
+    risks: Floats  # t, apnea, bradycardia and the probability of an event
 
     def of(self, *kinds: str) -> list[Stretch]:
         return [stretch for stretch in self.stretches if stretch.kind in kinds]
@@ -78,7 +79,7 @@ def read_stay(folder: Path) -> Stay:
         raise UsageError(f"{folder} is in the format of another version of Cotside; use that one")
     records = [r for r in files.read_events(folder) if -1e3 < r["onset"] <= r["t"] < LONGEST_STAY_S]
     beats, breaths = _read_rows(folder / files.BEATS, 2), _read_rows(folder / files.BREATHS, 2)
-    risks = _read_rows(folder / files.RISK, 3)
+    risks = read_rows(folder / files.RISK, ["apnea_risk", "bradycardia_risk", "event_probability"])
     # After a crash, and while the stay runs, any file can be ahead of the others.
     ends_s = [number(summary.get("duration_s")), *(record["t"] for record in records)]
     ends_s += [rows[-1, 0] for rows in (beats, breaths, risks) if len(rows)]

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calibration.cohort import Infant, map_parallel
+from calibration.folds import fold_of, outside
 from calibration.intervals import Estimate, auc_interval, plain, shown
 from calibration.pages import Section
 from calibration.rhythm.gee_protocol import FALSE_POSITIVE_RATE, GeeScore, score_infant
 from calibration.rhythm.precursors import CLEARANCE_S, ENTROPY_SCALES, SAMPLE_HZ, Epochs, epochs_of
-from calibration.rhythm.records import CachedForecaster
+from calibration.rhythm.records import run_bradycardia
 from calibration.rhythm.training import DEFAULTS, examples_of, pool_examples
 from calibration.scoring import (
     MIN_INFANT_CLUSTERS,
@@ -22,7 +23,6 @@ from calibration.scoring import (
     event_spans,
     fair_figure,
     score_streams,
-    stream,
 )
 from edge.forecast.rhythm.examples import AFTERMATH_S
 from edge.records import Kind
@@ -74,8 +74,7 @@ def _study(infant: Infant) -> Findings:
 def _streams(job: tuple[Infant, BradycardiaModel]) -> dict[str, Stream]:
     infant, model = job
     return {
-        key: stream(CachedForecaster(infant, model, settings), infant)
-        for key, (_, settings) in FORECASTS.items()
+        key: run_bradycardia(model, infant, settings) for key, (_, settings) in FORECASTS.items()
     }
 
 
@@ -85,9 +84,9 @@ def _add_fair(section: Section, infants: Sequence[Infant], examples: list[Arrays
     jobs = []
     for index, infant in enumerate(infants):
         try:
-            jobs.append((infant, pool_examples(examples[:index] + examples[index + 1 :])))
+            jobs.append((infant, pool_examples(outside(examples, fold_of(index)))))
         except ModelError as reason:
-            section.text(f"{infant.name} was not scored. Without that infant, {reason}.")
+            section.text(f"{infant.name} was not scored. Without its fold, {reason}.")
     if not jobs:
         return
     said = map_parallel(_streams, jobs, "Bradycardia forecast")

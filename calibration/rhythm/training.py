@@ -33,12 +33,15 @@ MIN_FOLLOWED_SHARE = 0.7  # of a horizon must have a known heart rate for it to 
 
 
 def examples_of(infant: Infant) -> Arrays:
-    windows = windows_of(infant, DEFAULTS.step_ms)
-    room = len(windows) // 10 + 1  # neither kind of example comes as often as this
-    examples = Examples(room, room)
-    for window, moment in zip(windows, labelled_moments(infant), strict=True):
-        examples.step(window.features, moment)
-    return examples.to_arrays()
+    def make() -> Arrays:
+        windows = windows_of(infant, DEFAULTS.step_ms)
+        room = len(windows) // 10 + 1  # neither kind of example comes as often as this
+        examples = Examples(room, room)
+        for window, moment in zip(windows, labelled_moments(infant), strict=True):
+            examples.step(window.features, moment)
+        return examples.to_arrays()
+
+    return infant.cached("rhythm-examples", make)
 
 
 def pool_examples(examples: Sequence[Arrays]) -> BradycardiaModel:

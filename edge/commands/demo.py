@@ -110,12 +110,11 @@ class Narrator:
         self._beats += len(results.signals.beats)
         self._breaths += len(results.signals.breaths)
         lines = [(event.t_s, words) for event in results.events if (words := _words(event))]
-        for t_s, risk, _ in results.risks:
+        for t_s, *_, risk in results.risks:
             if t_s % VITALS_EVERY_S == 0:
-                shown = "unknown" if math.isnan(risk) else f"{risk:.2f}"
-                lines.append(
-                    (t_s, f"  {self._beats} beats, {self._breaths} breaths, apnea risk {shown}")
-                )
+                shown = "unknown" if math.isnan(risk) else f"{risk:.0%}"
+                counts = f"{self._beats} beats, {self._breaths} breaths"
+                lines.append((t_s, f"  {counts}, chance of an event {shown}"))
                 self._beats = self._breaths = 0
         for t_s, words in sorted(lines, key=lambda line: line[0]):
             print(f"{clock_text(t_s)}  {words}", flush=True)
@@ -129,9 +128,8 @@ def _words(event: Event) -> str | None:
             if event.kind in ENDS
             else None
         )
-    if event.kind is Kind.FORECAST:
-        target = "apnea or bradycardia" if details["target"] == "fusion" else details["target"]
-        return f"Forecast: {target} may come in the next minutes"
+    if event.kind is Kind.FORECAST and "reasons" in details:
+        return f"Forecast: an apnea or bradycardia may come: {', '.join(details['reasons'])}"
     if event.kind is Kind.ALARM:
         return f"ALARM, {details['priority']} priority: {RULES[details['condition']].text}"
     return STARTS.get(event.kind)

@@ -1,163 +1,216 @@
-"""Whether a forecast has beaten chance on this infant, by a test that may be read at any time.
+"""Whether events gather under a forecast's warnings, more than this infant's own rate explains.
 
-A step is *covered* if a warning was on between `horizon_s` and MIN_LEAD_S before it. By chance,
-events come at one unknown rate whether a step is covered or not. The evidence against that is
+A step is *covered* if a warning was on between `horizon_s` and LEAD_S before it. At each event,
+two accounts are compared: that covered steps have the same rate as others had lately, or
+RATE_RATIO times that rate. The evidence is the sum of the log likelihood ratios, and it ages.
 
-    (likelihood if covered steps have r times the rate, averaged over fixed priors on r and rate)
-    / (the highest likelihood that any single rate reaches).
-
-Under chance this never exceeds a martingale that starts at 1, so by Ville's inequality it ever
-reaches 1 / ALPHA with probability at most ALPHA, however long the stay and however often it is
-consulted. Steps near care or stimulation, steps with no forecast, and the recovery after an event
-count neither way; each of these is known before the step, which keeps the test valid.
+Steps near care or stimulation, steps with no forecast, and the recovery after an event count
+neither way. Each of these is known before the step, so leaving them out favours neither account.
 """
 
-import heapq
 import math
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass
-from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
-from edge.forecast.types import STEP_S, Moment
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.forecast.episodes import Episodes
+from edge.forecast.types import STEP_S, Moment, Review
 from edge.records import Kind
+from models.arrays import Arrays, take
+from models.hazard.model import LEAD_S
 
-# Three forecasts are audited, and together they must stay within 5%.
-ALPHA = 0.05 / 3
-RATE_RATIOS = (2.0, 3.0, 5.0, 8.0, 15.0)
-PRIOR_HOURS = 1.5  # the prior on the uncovered rate is exponential: one event in this time
-# A later warning may be a response to the event's own beginning, and is too late for a mattress.
-MIN_LEAD_S = 30
+RATE_RATIO = 3.0
+HALF_LIFE_S = 48 * 3600
+# Neither a good day nor a bad one may outweigh all that comes after it.
+LEAST_EVIDENCE, MOST_EVIDENCE = -4.0, 10.0
+# Events cluster, so an event is compared only with steps about as long after the last one.
+SINCE_EVENT_EDGES_S = (300, 900)
+SHARE_MEMORY_S = 2 * 3600  # of scored time, for each of those
+PRIOR_SHARE, PRIOR_S = 0.3, 300.0
 # An onset can be dated this long before the box learns of it, so steps are scored this late.
 SETTLE_S = 90
-RECOVERY_S = 450
-EVENTS_FOR_REJECTION = 15
-# The mattress hides the outcome of a warning. Misses alone must not condemn untested warnings.
-CHANCE_CATCHES_FOR_REJECTION = 2
+REVIEWABLE_EVENTS = 200
 
 
-class Verdict(StrEnum):
-    UNPROVEN = "unproven"
-    BETTER = "better than chance"
-    NO_BETTER = "no better than chance"
+def aged(evidence: float, seconds: float) -> float:
+    return evidence * 0.5 ** (seconds / HALF_LIFE_S)
+
+
+class Evidence:
+    def __init__(self) -> None:
+        self.value = 0.0
+        # By time since the last event: recent scored seconds, and how many were covered.
+        self.seconds = [[PRIOR_S, PRIOR_S * PRIOR_SHARE] for _ in (0, *SINCE_EVENT_EDGES_S)]
+
+    def watch(self, seconds: float, covered: bool, since_event_s: float) -> None:
+        recent = self.seconds[bisect_right(SINCE_EVENT_EDGES_S, since_event_s)]
+        kept = math.exp(-seconds / SHARE_MEMORY_S)
+        recent[0] = recent[0] * kept + SHARE_MEMORY_S * (1 - kept)
+        recent[1] = recent[1] * kept + SHARE_MEMORY_S * (1 - kept) * covered
+
+    def chance(self, since_event_s: float) -> float:
+        """That an event now would be covered, if warnings had nothing to do with events."""
+        scored_s, covered_s = self.seconds[bisect_right(SINCE_EVENT_EDGES_S, since_event_s)]
+        return covered_s / scored_s
+
+    def add(self, amount: float) -> float:
+        """Returns how much of it the limits let in."""
+        before = self.value
+        self.value = min(max(before + amount, LEAST_EVIDENCE), MOST_EVIDENCE)
+        return self.value - before
+
+    def score(self, caught: bool, chance: float) -> float:
+        return self.add(caught * math.log(RATE_RATIO) - math.log(1 + (RATE_RATIO - 1) * chance))
 
 
 @dataclass
 class Tally:
     steps: int = 0
-    covered_steps: int = 0
     events: int = 0
     caught: int = 0
-    proven: bool = False
-
-    @property
-    def covered_share(self) -> float:
-        return self.covered_steps / self.steps if self.steps else 0.0
-
-    def log_evidence(self) -> float:
-        if not self.events:
-            return 0.0
-        hours, covered_h = self.steps * STEP_S / 3600, self.covered_steps * STEP_S / 3600
-        logs = [
-            self.caught * math.log(ratio)
-            - (self.events + 1) * math.log(PRIOR_HOURS + hours + (ratio - 1) * covered_h)
-            for ratio in RATE_RATIOS
-        ]
-        top = max(logs)
-        mixture = top + math.log(sum(math.exp(log - top) for log in logs) / len(logs))
-        mixture += math.log(PRIOR_HOURS) + math.lgamma(self.events + 1)
-        return mixture - self.events * (math.log(self.events / hours) - 1)
-
-    @property
-    def verdict(self) -> Verdict:
-        if self.proven:
-            return Verdict.BETTER
-        by_chance = self.events * self.covered_share
-        spread = math.sqrt(by_chance * (1 - self.covered_share))
-        tested = self.events >= EVENTS_FOR_REJECTION and by_chance >= CHANCE_CATCHES_FOR_REJECTION
-        if tested and self.caught <= by_chance + spread:
-            return Verdict.NO_BETTER
-        return Verdict.UNPROVEN
-
-    def describe(self) -> dict[str, Any]:
-        return {
-            "verdict": self.verdict.value,
-            "events": self.events,
-            "caught": self.caught,
-            "caught_by_chance": round(self.events * self.covered_share, 1),
-            "scored_hours": round(self.steps * STEP_S / 3600, 2),
-        }
+    caught_by_chance: float = 0.0
 
 
-@dataclass(frozen=True)
-class _Step:
+@dataclass
+class _Scored:
+    """An event that a review may yet withdraw."""
+
+    onset_s: float
+    caught: float
+    chance: float
+    evidence: float
+    counted: float = True
+
+
+class _Step(NamedTuple):
     t_s: int
     scorable: bool
     covered: bool
+    since_event_s: float
 
 
 class Audit:
     def __init__(self, targets: Collection[Kind], horizon_s: float) -> None:
-        self.tally = Tally()
-        self._targets, self._horizon_s = targets, horizon_s
-        self._said: deque[tuple[bool, bool]] = deque()  # known and warning, over the last lead
-        self._unsettled: deque[_Step] = deque()
-        self._onsets_s: list[float] = []  # a heap: they do not become known in order
-        self._warned_s = self._disturbed_s = self._recovered_s = -math.inf
-        self._under_way: set[Kind] = set()
-
-    def restart(self, tally: Tally) -> None:
-        """Count on from `tally`, and forget warnings that were given before now."""
-        self.tally = tally
-        self._said.clear()
-        self._unsettled.clear()
+        self._episodes, self._horizon_s = Episodes(targets), horizon_s
+        self._now_s = 0
         self._warned_s = -math.inf
+        self._disturbed_s = -math.inf
+        self._onsets_s: list[float] = []  # known, but not yet settled
+        self.restart()
+
+    def restart(self) -> None:
+        """Count from nothing, and forget the warnings that were given before now."""
+        self.tally, self.evidence = Tally(), Evidence()
+        self._scored: deque[_Scored] = deque(maxlen=REVIEWABLE_EVENTS)
+        self._unsettled: deque[_Step] = deque()
+        self._forget_warnings()
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "events": self.tally.events,
+            "caught": self.tally.caught,
+            "caught_by_chance": round(self.tally.caught_by_chance, 1),
+            "scored_hours": round(self.tally.steps * STEP_S / 3600, 2),
+        }
 
     def step(self, moment: Moment, known: bool, warning: bool) -> None:
-        # Judged before this step's news, or an event would rule out the step of its own onset.
-        recovered = not self._under_way and moment.t_s > self._recovered_s
-        self._note_events(moment)
+        t_s = self._now_s = moment.t_s
+        self.evidence.value = aged(self.evidence.value, STEP_S)
         if moment.care or moment.stimulated:
-            self._disturbed_s = moment.t_s
-        self._said.append((known, warning))
+            self._disturbed_s = t_s
+        self._said.append((known and self._episodes.recovered(t_s), warning))
         was_known = False
-        if len(self._said) > MIN_LEAD_S // STEP_S + 1:
+        if len(self._said) > LEAD_S // STEP_S + 1:
             was_known, was_warning = self._said.popleft()
-            if was_warning:
-                self._warned_s = moment.t_s - MIN_LEAD_S - STEP_S
-        undisturbed = moment.t_s - self._disturbed_s > self._horizon_s
-        covered = moment.t_s - self._warned_s <= self._horizon_s
-        self._unsettled.append(_Step(moment.t_s, was_known and undisturbed and recovered, covered))
+            if was_known and was_warning:
+                self._warned_s = t_s - LEAD_S - STEP_S
+        scorable = was_known and t_s - self._disturbed_s > self._horizon_s
+        covered = t_s - self._warned_s <= self._horizon_s
+        # Judged before this step's news, or an event would rule out the step of its own onset.
+        self._unsettled.append(_Step(t_s, scorable, covered, t_s - self._episodes.offset_s))
+        if moment.events:
+            self._note_events(moment)
         if len(self._unsettled) > SETTLE_S // STEP_S:
             self._settle(self._unsettled.popleft())
 
+    def review(self, review: Review) -> None:
+        if review.artifact and any(map(review.covers, self._onsets_s)):
+            self._unsettled = deque(step._replace(scorable=False) for step in self._unsettled)
+        for event in self._scored:
+            if review.covers(event.onset_s) and event.counted == review.artifact:
+                event.counted = not review.artifact
+                sign = 1 if event.counted else -1
+                self._count(event, sign)
+                self.evidence.add(sign * aged(event.evidence, self._now_s - event.onset_s))
+
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        scored = np.array([[*vars(each).values()] for each in self._scored], float).reshape(-1, 5)
+        scored[:, 0] -= self._now_s
+        return {
+            "tally": np.array([*vars(self.tally).values()]),
+            "evidence": np.array(self.evidence.value),
+            "seconds": np.array(self.evidence.seconds),
+            "scored": scored,
+        }
+
+    def restore(self, arrays: Arrays) -> None:
+        """Everything is checked before anything is changed."""
+        steps, events, caught, by_chance = take(arrays, "tally", (4,)).tolist()
+        value = float(take(arrays, "evidence", ()))
+        seconds = take(arrays, "seconds", (len(self.evidence.seconds), 2))
+        scored = take(arrays, "scored", (None, 5)).tolist()
+        self.restart()
+        self.tally = Tally(int(steps), int(events), int(caught), by_chance)
+        self.evidence.add(value)
+        self.evidence.seconds = seconds.tolist()
+        self._scored += (_Scored(self._now_s + onset_s, *rest) for onset_s, *rest in scored)
+
+    def restore_counts(self, steps: int, covered_steps: int, events: int, caught: int) -> None:
+        """From the totals that version 0.1 saved."""
+        self.restart()
+        share = covered_steps / max(steps, 1)
+        self.tally = Tally(steps, events, caught, events * share)
+        self.evidence.add(
+            caught * math.log(RATE_RATIO) - events * math.log(1 + (RATE_RATIO - 1) * share)
+        )
+
+    def _forget_warnings(self) -> None:
+        self._said: deque[tuple[bool, bool]] = deque()  # known and warning, over the last lead
+        self._warned_s = -math.inf
+
     def _note_events(self, moment: Moment) -> None:
-        for event in moment.events:
-            if event.kind not in self._targets:
-                continue
-            self._recovered_s = event.t_s + RECOVERY_S
-            if event.state == "start":
-                self._under_way.add(event.kind)
-                heapq.heappush(self._onsets_s, event.onset_s)
-            else:
-                self._under_way.discard(event.kind)
+        episodes, earlier_s = self._episodes, self._episodes.onset_s
+        if episodes.follow(moment.events):
+            self._onsets_s.append(episodes.onset_s)
+            self._forget_warnings()  # one warning is credited with one episode
+        elif earlier_s in self._onsets_s:
+            self._onsets_s[-1] = episodes.onset_s
 
     def _settle(self, step: _Step) -> None:
-        onset_here = False
+        onset_s = None
         while self._onsets_s and self._onsets_s[0] <= step.t_s:
-            heapq.heappop(self._onsets_s)
-            onset_here = True
-        if onset_here:
+            onset_s = self._onsets_s.pop(0)
+        if onset_s is not None:
             # What came after the onset belongs to the event, though that was not yet known.
-            self._unsettled = deque(_Step(later.t_s, False, False) for later in self._unsettled)
+            self._unsettled = deque(later._replace(scorable=False) for later in self._unsettled)
         if not step.scorable:
             return
-        tally = self.tally
-        tally.steps += 1
-        tally.covered_steps += step.covered
-        if onset_here:
-            tally.events += 1
-            tally.caught += step.covered
-            # Trust is lost again if the evidence for it runs out.
-            tally.proven = tally.log_evidence() >= (0.0 if tally.proven else -math.log(ALPHA))
+        self.tally.steps += 1
+        self.evidence.watch(STEP_S, step.covered, step.since_event_s)
+        if onset_s is not None:
+            chance = self.evidence.chance(step.since_event_s)
+            event = _Scored(
+                onset_s, step.covered, chance, self.evidence.score(step.covered, chance)
+            )
+            self._scored.append(event)
+            self._count(event, 1)
+
+    def _count(self, event: _Scored, sign: int) -> None:
+        self.tally.events += sign
+        self.tally.caught += sign * int(event.caught)
+        self.tally.caught_by_chance += sign * event.chance

@@ -1,77 +1,83 @@
-"""Every forecast of the box, behind one guard: a fault in one stops that one alone."""
+"""Runs every row of the table behind one guard: a fault in one stops that one alone."""
 
 import logging
 import math
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import astuple
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge.conditions import Condition
-from edge.config import Config
-from edge.forecast import fusion
 from edge.forecast.apnea.forecaster import ApneaForecaster
 from edge.forecast.apnea.refitters import Refitter
-from edge.forecast.audit import Tally
-from edge.forecast.early import EarlyDetector
-from edge.forecast.rhythm.bradycardia import BradycardiaForecaster
-from edge.forecast.rhythm.outlook import OutlookReporter
-from edge.forecast.trust import AuditedForecast
-from edge.forecast.types import STEP_S, Forecaster, Moment, Reporter
-from edge.forecast.variability import VariabilityReporter
+from edge.forecast.audited import AuditedForecast
+from edge.forecast.table import FORECASTS, REPORTERS, WARNING, Settings, Setup
+from edge.forecast.trust import Standing, Trust
+from edge.forecast.types import STEP_S, Moment, Review
 from edge.records import Event, Kind
 from edge.signals.types import TICK_HZ, Signals
-from models.arrays import Arrays, nest, take, unnest
+from models.arrays import Arrays, nest, take, take_text, text_array, unnest
 from models.bundle import Bundle
 from models.errors import ModelError
-from models.fusion import HORIZON_S as FUSION_HORIZON_S
 
-APNEA_HORIZON_S = 330
-BRADYCARDIA_HORIZON_S = 180
-# Each forecast's name, the events that it warns of, and how far ahead.
-AUDITED = (
-    ("apnea", (Kind.ABH,), APNEA_HORIZON_S),
-    ("bradycardia", (Kind.BRADYCARDIA,), BRADYCARDIA_HORIZON_S),
-    ("fusion", fusion.TARGETS, FUSION_HORIZON_S),  # last, since it reads the others
-)
 # Forecasters that are made anew during a stream join it on this grid, as they would at its start.
 JOIN_S = 2 * STEP_S
+KEPT_DEMOTIONS = 16
 
 log = logging.getLogger(__name__)
 
 
 class Forecasts:
-    def __init__(self, config: Config, bundle: Bundle, refitter: Refitter) -> None:
+    def __init__(self, settings: Settings, bundle: Bundle, refitter: Refitter) -> None:
         self.failed: set[str] = set()
-        self._config, self._refitter = config, refitter
+        self._setup = Setup(settings, refitter, self.risk)
         self._observed_s = 0.0
-        self._make_forecasters(bundle)
-        allow = config.allow_unproven_model
+        self._make(bundle)
         self._audited = {
-            name: AuditedForecast(name, self._forecasters[name], targets, horizon_s, allow)
-            for name, targets, horizon_s in AUDITED
+            row.name: AuditedForecast(
+                row.name, self._forecasters[row.name], row.targets, row.horizon_s
+            )
+            for row in FORECASTS
         }
-        self._take_marks(bundle)
+        self._warning = self._audited[WARNING.name]
+        self._demoted: deque[str] = deque(maxlen=KEPT_DEMOTIONS)  # earlier bundles of this stay
+        self._start_audits(bundle)
+
+    @property
+    def apnea(self) -> ApneaForecaster:
+        """The one forecaster whose refits run outside the loop."""
+        return cast(ApneaForecaster, self._forecasters["apnea"])
+
+    @property
+    def drives_outputs(self) -> bool:
+        return self._setup.settings.allow_unproven_model or self._warning.standing.trusted
+
+    @property
+    def rests_on_trust(self) -> bool:
+        """If so, some warnings must go untreated, or the audit would see no outcomes."""
+        return self._warning.standing.trusted and not self._setup.settings.allow_unproven_model
 
     @property
     def conditions(self) -> frozenset[Condition]:
-        holds = {
-            Condition.FORECAST: any(each.warning for each in self._driving()),
-            Condition.FORECAST_FAULT: bool(self.failed),
-            Condition.STALE_MODEL: self.apnea.stale,
-        }
-        return frozenset(condition for condition, held in holds.items() if held)
+        holds = (
+            (Condition.FORECAST, self._warning.warning and self.drives_outputs),
+            (Condition.FORECAST_FAULT, self.failed),
+            (Condition.STALE_MODEL, self.apnea.stale),
+        )
+        return frozenset([condition for condition, held in holds if held])
 
     def risk(self, name: str) -> float:
         return math.nan if name in self.failed else self._forecasters[name].risk
 
     def risks(self) -> dict[str, float | None]:
         """For JSON, which has no NaN."""
-        risks = {name: self.risk(name) for name in self._in_use()}
-        return {name: None if math.isnan(risk) else round(risk, 3) for name, risk in risks.items()}
+        risks = {name: self.risk(name) for name in self._forecasters}
+        return self._with_released_name(
+            {name: None if math.isnan(risk) else round(risk, 3) for name, risk in risks.items()}
+        )
 
     def observe(self, signals: Signals) -> list[Event]:
         """The vectorised work for a run of ticks. Returns the events of the reporters."""
@@ -85,18 +91,24 @@ class Forecasts:
         return [
             event
             for name, reporter in self._reporters.items()
-            for event in self._guarded(name, reporter.push, signals)
+            for event in self._guarded(name, reporter.report, signals)
         ]
 
     def step(self, moment: Moment) -> list[Event]:
         events = []
-        if moment.t_s > self._joined_s:
-            for name, each in self._audited.items():
-                events += self._guarded(name, each.step, moment)
-        driving = self._driving()
         for name, each in self._audited.items():
-            events += each.announce(moment.t_s, self.risk(name), each in driving)
+            if moment.t_s > self._joined_s:
+                events += self._guarded(name, each.step, moment)
+            drives = each is self._warning and self.drives_outputs
+            events += each.announce(moment.t_s, self.risk(name), drives)
         return events
+
+    def review(self, onset_s: float, offset_s: float, verdict: str) -> None:
+        """An artifact is withdrawn from the audits and from all that was learned."""
+        review = Review.of(onset_s, offset_s, verdict == "artifact")
+        for name, each in self._audited.items():
+            each.audit.review(review)
+            self._guarded(name, each.forecaster.review, review)
 
     def adopt(self, bundle: Bundle) -> list[str]:
         """Change models between blocks. What was learned is kept, but trust is not handed on.
@@ -105,14 +117,14 @@ class Forecasts:
         the bundle cannot run here.
         """
         lost = self._revive(bundle) if self.failed else []
-        self.apnea.adopt(bundle.apnea)
-        self.bradycardia.adopt(bundle.bradycardia)
-        self._fusion.adopt(bundle.fusion)
-        self._early.adopt(bundle.early)
-        self._outlook.adopt(bundle.outlook)
-        self._take_marks(bundle)
-        for each in self._audited.values():
-            each.resume(Tally())
+        try:
+            self._hand_over(bundle)
+        except ModelError:
+            self._hand_over(self.bundle)
+            raise
+        if self._warning.standing.trust is Trust.DEMOTED:
+            self._demoted.append(self.bundle.sha256)
+        self._start_audits(bundle)
         return lost
 
     def loaded(self, t_s: float) -> Event:
@@ -121,96 +133,105 @@ class Forecasts:
         return Event(t_s, Kind.MODEL, "start", t_s, details)
 
     def status(self) -> dict[str, Any]:
-        status = {
-            name: {**self._audited[name].status(), "failed": name in self.failed}
-            for name in self._in_use()
-        }
-        status["apnea"]["learning"] = self.apnea.status()
-        return status
+        status = {}
+        for row in FORECASTS:
+            each, failed = self._audited[row.name], row.name in self.failed
+            status[row.name] = {
+                **each.describe(),
+                "warnings": each.warnings,
+                "trained_on": self.bundle.trained_on(row.part),
+                "drives_outputs": row is WARNING and self.drives_outputs,
+                "failed": failed,
+                **each.forecaster.status(),
+            }
+        if WARNING.name in self.failed:
+            status[WARNING.name] |= {"probability": None, "warning": False, "reasons": []}
+        return self._with_released_name(status)
 
     @property
     def revision(self) -> tuple[object, ...]:
         """Changes when the learned state is worth saving."""
-        events = (each.audit.tally.events for each in self._audited.values())
-        return self.bundle.sha256, self.apnea.revision, self.bradycardia.revision, *events
+        return self.bundle.sha256, *(
+            (each.forecaster.revision, each.audit.tally.events, each.standing.trust)
+            for each in self._audited.values()
+        )
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
-        arrays = {"bundle": np.frombuffer(self.bundle.sha256.encode(), np.uint8)}
-        for name in ("apnea", "bradycardia"):
+        demoted = list(self._demoted)
+        if self._warning.standing.trust is Trust.DEMOTED:
+            demoted.append(self.bundle.sha256)
+        arrays = {
+            "bundle": text_array(self.bundle.sha256),
+            "demoted": text_array(" ".join(dict.fromkeys(demoted))),
+            "warnings": np.array([each.warnings for each in self._audited.values()]),
+        }
+        for name, each in self._audited.items():
+            arrays |= nest("audit", each.snapshot())
             with suppress(Exception):  # only a failed one can raise; `restore` reports the loss
-                arrays |= nest(name, getattr(self, name).snapshot())
-        tallies = {name: np.array(astuple(e.audit.tally)) for name, e in self._audited.items()}
-        return arrays | nest("audit", tallies)
+                arrays |= nest(name, each.forecaster.snapshot())
+        return arrays
 
     def restore(self, arrays: Arrays) -> dict[str, str]:
         """Take up what was learned before a restart. Returns why any part could not be."""
-        problems = {}
-        restorers: dict[str, Callable[[Arrays], None]] = {
-            "apnea": self.apnea.restore,
-            "bradycardia": self.bradycardia.restore,
-        }
-        if arrays.get("bundle", np.empty(0)).tobytes() == self.bundle.sha256.encode():
-            restorers["audit"] = self._restore_audits
-        for name, restore in restorers.items():
-            try:
-                restore(unnest(name, arrays))
-            except ModelError as error:
-                problems[name] = str(error)
-            except Exception as error:  # or the same file would stop every start of the service
-                log.exception("cannot take up the saved %s state; it starts anew", name)
-                problems[name] = f"the saved {name} state is unusable ({type(error).__name__})"
+        problems = self._restore_learning(arrays)
+        if problem := _attempt("audit", self._restore_audits, arrays):
+            problems["audit"] = problem
+            self._warning.standing = Standing()  # what was lost may have been a demotion
         return problems
 
-    def _make_forecasters(self, bundle: Bundle) -> None:
-        config = self._config
-        self.apnea = ApneaForecaster(bundle.apnea, config.learning, self._refitter)
-        self.bradycardia = BradycardiaForecaster(bundle.bradycardia, config.bradycardia)
-        self._fusion = fusion.FusionForecaster(
-            bundle.fusion, lambda: (self.risk("apnea"), self.risk("bradycardia"))
-        )
-        self._forecasters: dict[str, Forecaster] = {
-            "apnea": self.apnea,
-            "bradycardia": self.bradycardia,
-            "fusion": self._fusion,
-        }
-        self._early = EarlyDetector(bundle.early)
-        self._outlook = OutlookReporter(bundle.outlook)
-        self._reporters: dict[str, Reporter] = {
-            "early": self._early,
-            "outlook": self._outlook,
-            "variability": VariabilityReporter(config.breathing.trend_apnea_s),
-        }
+    def _make(self, bundle: Bundle) -> None:
+        parts, setup = bundle.parts, self._setup
+        self._forecasters = {row.name: row.make(parts.get(row.part), setup) for row in FORECASTS}
+        self._reporters = {name: make(parts.get(name), setup) for name, make in REPORTERS.items()}
         self._joined_s = JOIN_S * math.ceil(self._observed_s / JOIN_S)
+
+    def _hand_over(self, bundle: Bundle) -> None:
+        parts = bundle.parts
+        for row in FORECASTS:
+            self._forecasters[row.name].adopt(parts.get(row.part))
+        for name, reporter in self._reporters.items():
+            reporter.adopt(parts.get(name))
 
     def _revive(self, bundle: Bundle) -> list[str]:
         """A forecaster that has failed is out of step with the stream, so all begin again."""
-        learned = {name: array for name, array in self.snapshot().items() if name != "bundle"}
-        self._make_forecasters(bundle)
-        self._refitter.cancel()
+        learned = self.snapshot()
+        self._make(bundle)
+        self._setup.refitter.cancel()
         self.failed.clear()
         for name, each in self._audited.items():
             each.forecaster = self._forecasters[name]
-        return list(self.restore(learned))
+        return list(self._restore_learning(learned))
 
-    def _driving(self) -> list[AuditedForecast]:
-        """The fused warning has a risk only if it won on held-out infants, and then it rules."""
-        *pair, fused = self._audited.values()
-        if fused.trusted and not math.isnan(self.risk("fusion")):
-            return [fused]
-        return [each for each in pair if each.trusted]
+    def _start_audits(self, bundle: Bundle) -> None:
+        self.bundle = bundle
+        for each in self._audited.values():
+            each.restart(Trust.NONE)
+        if bundle.sha256 in self._demoted:
+            self._warning.restart(Trust.DEMOTED)
+        elif bundle.starts_trusted:
+            self._warning.restart(Trust.BUNDLE)
 
-    def _in_use(self) -> list[str]:
-        return [name for name in self._audited if name != "fusion" or self.bundle.fusion.won]
+    def _restore_learning(self, arrays: Arrays) -> dict[str, str]:
+        problems = {
+            name: _attempt(name, forecaster.restore, unnest(name, arrays))
+            for name, forecaster in self._forecasters.items()
+        }
+        return {name: problem for name, problem in problems.items() if problem}
 
     def _restore_audits(self, arrays: Arrays) -> None:
-        for name, each in self._audited.items():
-            steps, covered, events, caught, proven = take(arrays, name, (5,)).tolist()
-            each.resume(Tally(steps, covered, events, caught, bool(proven)))
+        if "demoted" in arrays:  # version 0.1 saved neither of these
+            self._demoted += take_text(arrays, "demoted").split()
+            counts = take(arrays, "warnings", (len(self._audited),)).tolist()
+            for each, count in zip(self._audited.values(), counts, strict=True):
+                each.warnings = count
+            self._start_audits(self.bundle)
+        if take_text(arrays, "bundle") == self.bundle.sha256:
+            for each in self._audited.values():
+                each.restore(unnest("audit", arrays))
 
-    def _take_marks(self, bundle: Bundle) -> None:
-        self.bundle = bundle
-        for name, each in self._audited.items():
-            each.trained_on = bundle.manifest.trained_on[name]
+    def _with_released_name(self, by_name: dict[str, Any]) -> dict[str, Any]:
+        """With some bundles, version 0.1 gave its one probability under another name."""
+        return by_name | {"fusion": by_name[WARNING.name]} if self.bundle.had_fusion else by_name
 
     def _guarded(self, name: str, work: Callable[[Any], Any], given: object) -> list[Event]:
         if name in self.failed:
@@ -221,3 +242,15 @@ class Forecasts:
             log.exception("the %s forecast failed and is off; measured alarms go on", name)
             self.failed.add(name)
             return []
+
+
+def _attempt(name: str, restore: Callable[[Arrays], None], arrays: Arrays) -> str:
+    """Why the saved state could not be taken up; empty if it was."""
+    try:
+        restore(arrays)
+    except ModelError as error:
+        return str(error)
+    except Exception as error:  # or the same file would stop every start of the service
+        log.exception("cannot take up the saved %s state; it starts anew", name)
+        return f"the saved {name} state is unusable ({type(error).__name__})"
+    return ""

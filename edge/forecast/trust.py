@@ -1,68 +1,67 @@
-"""A forecaster with its audit, and the rule by which it earns the tone and the mattress."""
+"""The rule by which a forecast gains and loses the tone and the mattress."""
 
-import math
-from collections.abc import Collection
+from enum import StrEnum
 from typing import Any
 
-from edge.forecast.audit import Audit, Tally, Verdict
-from edge.forecast.types import Forecaster, Moment
-from edge.records import Event, Kind, Span
-from models.bundle import Training
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.forecast.audit import aged
+from models.arrays import Arrays, take
+
+# These are amounts of the audit's evidence.
+TO_EARN = 7.0
+TO_KEEP = 1.0
+TO_DOUBT = -3.0
+BUNDLE_CREDIT = 4.0  # what held-out skill on recorded infants counts for; it ages like the rest
 
 
-class AuditedForecast:
-    def __init__(
-        self,
-        name: str,
-        forecaster: Forecaster,
-        targets: Collection[Kind],
-        horizon_s: float,
-        allow_unproven: bool,
-    ) -> None:
-        self.name = name
-        self.forecaster = forecaster
-        self.audit = Audit(targets, horizon_s)
-        self.trained_on: Training = "simulated"
-        self._allow_unproven = allow_unproven
-        self._warning = Span(Kind.FORECAST, target=name)
-        self._verdict = Verdict.UNPROVEN
+class Verdict(StrEnum):
+    UNPROVEN = "unproven"
+    BETTER = "better than chance"
+    NO_BETTER = "no better than chance"
+
+
+class Trust(StrEnum):
+    NONE = "none"
+    BUNDLE = "bundle"
+    EARNED = "earned"
+    LAPSED = "lapsed"  # the evidence has run out, and can be earned again
+    DEMOTED = "demoted"  # it ran out and then turned against the forecast; this is final
+
+
+class Standing:
+    def __init__(self, trust: Trust = Trust.NONE) -> None:
+        self.trust = trust
+        self.verdict = Verdict.NO_BETTER if trust is Trust.DEMOTED else Verdict.UNPROVEN
+        self._credit = BUNDLE_CREDIT if trust is Trust.BUNDLE else 0.0
 
     @property
     def trusted(self) -> bool:
-        """A model of recorded infants is trusted until it fails here; any other once it passes."""
-        if self._allow_unproven or self._verdict is Verdict.BETTER:
-            return True
-        return self.trained_on == "recorded" and self._verdict is Verdict.UNPROVEN
+        return self.trust is Trust.BUNDLE or self.trust is Trust.EARNED
 
-    @property
-    def warning(self) -> bool:
-        return self._warning.active
+    def weigh(self, evidence: float, seconds: float) -> None:
+        """Take the audit's evidence, `seconds` after the last call."""
+        self._credit = aged(self._credit, seconds)
+        if self.trust is Trust.DEMOTED:
+            return
+        if evidence >= TO_EARN:
+            self.trust, self.verdict, self._credit = Trust.EARNED, Verdict.BETTER, 0.0
+        elif self.trusted and evidence + self._credit < TO_KEEP:
+            self.trust, self.verdict = Trust.LAPSED, Verdict.UNPROVEN
+        if self.trust is Trust.LAPSED and evidence < 0:
+            self.trust, self.verdict = Trust.DEMOTED, Verdict.NO_BETTER
+        elif self.trust is Trust.NONE and not TO_DOUBT < evidence < 0:
+            self.verdict = Verdict.NO_BETTER if evidence < 0 else Verdict.UNPROVEN
 
-    def step(self, moment: Moment) -> list[Event]:
-        events = self.forecaster.step(moment)
-        risk, warning = self.forecaster.risk, self.forecaster.warning
-        self.audit.step(moment, not math.isnan(risk), warning)
-        if (verdict := self.audit.tally.verdict) is not self._verdict:
-            self._verdict = verdict
-            details = {"model": self.name, "change": "verdict", **self.audit.tally.describe()}
-            events.append(Event(moment.t_s, Kind.MODEL, "start", moment.t_s, details))
-        return events
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        states = [list(Trust).index(self.trust), list(Verdict).index(self.verdict)]
+        return {"states": np.array(states), "credit": np.array(self._credit)}
 
-    def announce(self, t_s: float, risk: float, drives_outputs: bool) -> list[Event]:
-        """The start or end of a warning. `risk` is NaN once the forecaster has failed."""
-        warning = not math.isnan(risk) and self.forecaster.warning
-        return self._warning.follow(
-            t_s, warning, risk=round(risk, 3), drives_outputs=drives_outputs
-        )
-
-    def resume(self, tally: Tally) -> None:
-        """Go on from saved counts, or from none when the model is another."""
-        self.audit.restart(tally)
-        self._verdict = tally.verdict
-
-    def status(self) -> dict[str, Any]:
-        return {
-            **self.audit.tally.describe(),
-            "trained_on": self.trained_on,
-            "drives_outputs": self.trusted,
-        }
+    @staticmethod
+    def restored(arrays: Arrays) -> "Standing":
+        trust, verdict = take(arrays, "states", (2,)).tolist()
+        standing = Standing(list(Trust)[trust])
+        standing.verdict = list(Verdict)[verdict]
+        standing._credit = min(float(take(arrays, "credit", ())), BUNDLE_CREDIT)
+        return standing

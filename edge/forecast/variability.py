@@ -50,7 +50,7 @@ class VariabilityReporter:
         self._apnea_s = apnea_s
         self._breaths = Ring(MOST_BREATHS, BREATH)
 
-    def push(self, signals: Signals) -> list[Event]:
+    def report(self, signals: Signals) -> list[Event]:
         breaths = screened_breaths(signals, self._apnea_s)
         events = []
         first_end = (signals.first_tick // HOUR_TICKS + 1) * HOUR_TICKS
@@ -61,6 +61,9 @@ class VariabilityReporter:
             events.append(self._close_hour(end_tick / TICK_HZ))
         self._breaths.extend(breaths)
         return events
+
+    def adopt(self, model: None) -> None:
+        """It has no parameters."""
 
     def _close_hour(self, end_s: float) -> Event:
         breaths = self._breaths.latest()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from edge.forecast.audit import Verdict
+from edge.forecast.trust import Verdict
 from edge.page.feed import ages
 from edge.page.history import Snapshot
 from edge.page.vitals import vitals
@@ -78,7 +78,7 @@ def _infant(now: Mapping[str, Any], risks: Mapping[str, float | None]) -> Iterat
     yield Family("spo2_percent", "The monitor's SpO2", now["spo2_pct"])
     yield Family("breaths_per_minute", "Breaths a minute", now["breaths_per_min"])
     yield Family("signal_good", "1 while the wave is usable", good, "signal")
-    yield Family("risk", "0 to 1; a rank, except that fusion's is a probability", risks, "forecast")
+    yield Family("risk", "0 to 1; a rank, except that event's is a probability", risks, "forecast")
 
 
 def _lines(family: Family) -> Iterator[str]:

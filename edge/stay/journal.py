@@ -1,7 +1,6 @@
 """Turns results into the lines of a stay's files. Only `Batch.write` touches the disk."""
 
 import json
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -54,8 +53,7 @@ class Journal:
             self._add_marks(files.BEATS, signals.beats, ["interval_s", "amplitude", "qrs_s"])
             times = ["interval_s", "inspiration_s", "expiration_s"]
             self._add_marks(files.BREATHS, signals.breaths, times)
-            risks = ((*row, math.nan)[:4] for row in results.risks)
-            self._add_rows(files.RISK, "{:.0f},{:.4f},{:.4f},{:.4f}\n", risks)
+            self._add_rows(files.RISK, "{:.0f},{:.4f},{:.4f},{:.4f}\n", results.risks)
             vitals = self._vitals.rows(signals).tolist()
             self._add_rows(files.VITALS, "{:.0f},{:.0f},{:g},{:.0f}\n", vitals)
 

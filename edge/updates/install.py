@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def install(store: BundleStore, path: Path, key_paths: Sequence[Path]) -> str:
-    """Returns what was done. A refusal is noted for the journal and raised as UsageError."""
+    """Returns what was done, and the bundle's verdict. A refusal is noted, and is a UsageError."""
     try:
         data, key = read_verified(path, key_paths)
         bundle = Bundle.from_bytes(data)
@@ -27,7 +27,7 @@ def install(store: BundleStore, path: Path, key_paths: Sequence[Path]) -> str:
         try_in_child(data)
         with store.change() as ledger:
             _switch(store, ledger, bundle, data, file=shown(path), key=key)
-        return str(ledger.notes[-1]["text"])
+        return f"{ledger.notes[-1]['text']}\n{bundle.verdict()}"
     except (ModelError, UsageError) as error:
         raise refuse(store, path, str(error)) from None
     except OSError as error:

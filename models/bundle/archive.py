@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from models.arrays import Arrays
 from models.errors import ModelError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 GRAPH_SUFFIX = ".tflite"
 

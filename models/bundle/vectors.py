@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models import artifact, fusion
+from models import artifact
 from models.apnea.interpreter import TOLERANCE, reference_vectors
 from models.apnea.model import ApneaModel, Donor
 from models.apnea.projection import LEVELS, SET_SIZE
@@ -18,7 +18,7 @@ from models.arrays import Arrays, Floats, take
 from models.early import model as early
 from models.early.model import EarlyModel
 from models.errors import ModelError
-from models.fusion import FusionModel
+from models.hazard.model import HazardModel
 from models.rhythm.bradycardia import BradycardiaModel
 from models.rhythm.outlook import OutlookModel
 
@@ -83,15 +83,18 @@ def _early_inputs(model: EarlyModel) -> Floats:
     return usual + (onset - usual) * (np.linspace(0, 1, ROWS)[:, None, None] + spread / 2)
 
 
-def _fusion_inputs(_: FusionModel) -> Floats:
-    return 0.5 + _spread(len(fusion.INPUTS)) / 2.5
+def _hazard_inputs(model: HazardModel) -> Floats:
+    """By row, the inputs and an adjustment. They are small, so that no answer is 0 or 1."""
+    return _spread(2 * len(model.inputs)).reshape(ROWS, 2, -1) / 3
 
 
-def _fusion_answers(model: FusionModel, rows: Floats) -> Floats:
-    """With each set of forecasts present in turn; -1 where the model has no answer."""
-    present = [np.isin(range(rows.shape[1]), columns) for columns in fusion.FORMS.values()]
-    answers = model.probability(np.where(np.array(present)[:, None], rows, np.nan))
-    return np.nan_to_num(answers, nan=-1.0)
+def _hazard_by_numpy(model: HazardModel, cases: Floats) -> Floats:
+    return np.array([model.probability(*case) for case in cases])
+
+
+def _hazard_by_interpreter(model: HazardModel, cases: Floats) -> Floats:
+    interpreter = model.interpreter()
+    return np.hstack([interpreter.run(*case[:, None]) for case in cases.astype(np.float32)])
 
 
 def _bradycardia_inputs(model: BradycardiaModel) -> Floats:
@@ -114,7 +117,7 @@ PROBES = {
         lambda _: USUAL_INDICES * (1 + _spread(len(USUAL_INDICES)) / 5), _outlook_answers
     ),
     "early": Probe(_early_inputs, EarlyModel.score),
-    "fusion": Probe(_fusion_inputs, _fusion_answers),
+    "hazard": Probe(_hazard_inputs, _hazard_by_numpy, _hazard_by_interpreter),
 }
 
 

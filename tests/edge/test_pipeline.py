@@ -10,6 +10,7 @@ from edge.config import Config
 from edge.forecast.apnea.forecaster import ApneaForecaster
 from edge.forecast.apnea.refitters import InlineRefitter
 from edge.forecast.early import EarlyDetector
+from edge.forecast.hazard.forecaster import HazardForecaster
 from edge.forecast.rhythm.bradycardia import BradycardiaForecaster
 from edge.pipeline import Pipeline
 from edge.replay import WOULD_HAVE_DONE
@@ -93,7 +94,8 @@ def test_cutting_a_record_short_changes_nothing_before_the_cut(whole, expected, 
         (ApneaForecaster, "observe"),
         (ApneaForecaster, "step"),
         (BradycardiaForecaster, "step"),
-        (EarlyDetector, "push"),
+        (HazardForecaster, "step"),
+        (EarlyDetector, "report"),
     ],
 )
 def test_a_failed_forecaster_is_reported_and_alarms_go_on(whole, mocker, part, method):
@@ -138,10 +140,10 @@ def test_an_unproven_warning_is_logged_but_drives_nothing(whole, mocker, config,
         forecaster.risk, forecaster.warning = 0.9, moment.t_s > 60
         return []
 
-    mocker.patch.object(ApneaForecaster, "step", warn)
+    mocker.patch.object(HazardForecaster, "step", warn)
     pipeline = new_pipeline(config)
     events = pipeline.push(whole.between(0, 70_000)).events
-    assert started(events, "forecast")[0]["drives_outputs"] is tone
+    assert started(events, "forecast")[-1]["drives_outputs"] is tone
     commands = pipeline.policy.commands
     assert (commands.sound is not None, commands.mattress) == (tone, mattress)
 

@@ -13,7 +13,7 @@ from edge.forecast.apnea.frames import SCORED_S, Labeller, Labels, Recent
 from edge.forecast.apnea.learner import Learner
 from edge.forecast.apnea.refitters import Refitter
 from edge.forecast.apnea.settings import LearningSettings
-from edge.forecast.types import Moment
+from edge.forecast.types import Moment, Review
 from edge.records import Event, Kind
 from edge.signals.types import Signals
 from models.apnea.ensemble import majority, persistent, support
@@ -41,6 +41,7 @@ class ApneaForecaster:
         self._supports: deque[float] = deque(maxlen=POINTS)
         self._warned, self._scored = Recent(), Recent()
         self._form: Form | None = None
+        self._now_s = 0
         self.risk = math.nan
         self.warning = False
 
@@ -55,19 +56,20 @@ class ApneaForecaster:
         return self._learner.revision
 
     def status(self) -> dict[str, Any]:
-        return {**self._learner.status(), "features": int(self._form) if self._form else None}
+        features = int(self._form) if self._form else None
+        return {"learning": {**self._learner.status(), "features": features}}
 
     def pause_refits(self, paused: bool) -> None:
         """From the next step. A refit that is running or falls due starts when the pause ends."""
         self._learner.paused = paused
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
-        """What was learned. It holds no times, and nothing in it is changed afterwards."""
-        return self._learner.snapshot()
+        """What was learned. Nothing in it is changed afterwards."""
+        return self._learner.snapshot(self._now_s)
 
     def restore(self, arrays: Arrays) -> None:
         """Raises ModelError, and changes nothing, if the snapshot is damaged."""
-        self._learner.restore(arrays)
+        self._learner.restore(arrays, self._now_s)
 
     def adopt(self, model: ApneaModel) -> None:
         """Score with a new bundle's model, and refit it to the frames learned so far.
@@ -80,7 +82,7 @@ class ApneaForecaster:
         self._labeller.observe(signals)
 
     def step(self, moment: Moment) -> list[Event]:
-        t_s = moment.t_s
+        t_s = self._now_s = moment.t_s
         self._judge(self._labeller.step(moment))
         if moment.care or self._labeller.in_cluster(t_s):
             self._forget()
@@ -90,9 +92,13 @@ class ApneaForecaster:
         self._scored.note(t_s, not math.isnan(self.risk))
         return [Event(t_s, Kind.MODEL, "start", t_s, note) for note in self._learner.step()]
 
+    def review(self, review: Review) -> None:
+        self._learner.review(review)
+
     def _judge(self, labels: Labels) -> None:
         for frame in labels.frames:
-            self._learner.learn(frame, self._warned.within(frame.end_s - SCORED_S, frame.end_s))
+            warned = self._warned.within(frame.end_s - SCORED_S, frame.end_s)
+            self._learner.learn(frame, warned, labels.onset_s)
         if labels.onset_s is not None:
             window_s = labels.onset_s - SCORED_S, labels.onset_s - ROW_S
             if self._scored.within(*window_s) and not self._warned.within(*window_s):

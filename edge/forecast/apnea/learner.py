@@ -14,7 +14,8 @@ from edge.forecast.apnea.frames import FRAME, Frame
 from edge.forecast.apnea.refit import Job
 from edge.forecast.apnea.refitters import Outcome, Refitted, Refitter
 from edge.forecast.apnea.settings import LearningSettings
-from edge.forecast.types import STEP_S
+from edge.forecast.onsets import Onsets
+from edge.forecast.types import STEP_S, Review
 from edge.ring import Ring
 from edge.signals.types import TICK_HZ, Table
 from models.apnea.model import ApneaModel, Classifier, Donor, read_ensembles
@@ -28,7 +29,7 @@ RETRY_S = 1800
 STALE_FAILURES = 3
 # Saving for every inter-apnea frame would wear an SD card; a restart loses an hour of them at most.
 SAVE_EVERY_FRAMES = 8
-REASONS = (None, "missed_event", "schedule", "new_bundle", "retry")
+REASONS = (None, "missed_event", "schedule", "new_bundle", "retry", "review")
 
 Note = dict[str, Any]  # the details of a model event
 
@@ -52,6 +53,7 @@ class Learner:
         self._settings, self._refitter = settings, refitter
         self._inter = Ring(settings.max_inter_frames if settings.enabled else 1, FRAME)
         self._pre = Ring(settings.max_pre_frames if settings.enabled else 1, FRAME)
+        self._onsets = Onsets(self._pre)
         self._rate_sum_bpm, self._rate_ticks = 0.0, 0
         self._notes: list[Note] = []
         self._due: str | None = None  # why a refit is wanted
@@ -97,9 +99,11 @@ class Learner:
             if first or nearest != self._donor_index:
                 self._start_from(self._model, nearest)
 
-    def learn(self, frame: Frame, warned: bool) -> None:
+    def learn(self, frame: Frame, warned: bool, onset_s: float | None) -> None:
         if self._settings.enabled and (self._settings.frames == "all" or not warned):
             (self._pre if frame.pre else self._inter).append(frame.content)
+            if frame.pre and onset_s is not None:
+                self._onsets.append(onset_s)
             self._new_frames += 1
             if frame.pre or self._inter.total % SAVE_EVERY_FRAMES == 0:
                 self.revision += 1
@@ -107,6 +111,11 @@ class Learner:
     def missed(self) -> None:
         if self._new_frames:
             self._due = "missed_event"
+
+    def review(self, review: Review) -> None:
+        if self._onsets.withdraw(review):
+            self._due = "review"
+            self.revision += 1
 
     def step(self) -> list[Note]:
         self._since_refit_s += STEP_S
@@ -179,7 +188,7 @@ class Learner:
     def _note(self, change: str, **details: Any) -> None:
         self._notes.append({"model": "apnea", "change": change, **details})
 
-    def snapshot(self) -> dict[str, NDArray[Any]]:
+    def snapshot(self, now_s: int) -> dict[str, NDArray[Any]]:
         due = REASONS.index(self._due or self._running or ("retry" if self._failures else None))
         counts = [self._rate_ticks, self._since_refit_s, self._new_frames, self.refits, due]
         return {
@@ -190,10 +199,11 @@ class Learner:
             "counts": np.array(counts),
             **nest("inter", _frame_arrays(self._inter.latest())),
             **nest("pre", _frame_arrays(self._pre.latest())),
+            **self._onsets.to_arrays(now_s),
             **nest("own", self._own.parameters() if self._own else {}),
         }
 
-    def restore(self, arrays: Arrays) -> None:
+    def restore(self, arrays: Arrays, now_s: int) -> None:
         """Everything is checked before anything is changed."""
         if take(arrays, "version", ()) != SNAPSHOT_VERSION or (
             take_text(arrays, "feature_definition") != FEATURE_DEFINITION
@@ -204,8 +214,9 @@ class Learner:
         rate_sum_bpm = float(take(arrays, "rate_sum_bpm", ()))
         if min(counts) < 0 or counts[-1] >= len(REASONS):
             raise ModelError("the saved apnea learning is damaged")
-        own = self._read_own(arrays)
+        own, onsets_s = self._read_own(arrays), Onsets.read(arrays, len(pre))
 
+        self._onsets.restore(now_s + onsets_s)
         self._cancel()
         self._rate_sum_bpm = rate_sum_bpm
         self._rate_ticks, self._since_refit_s, self._new_frames, self.refits, due = counts

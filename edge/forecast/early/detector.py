@@ -55,7 +55,7 @@ class EarlyDetector:
         """Take a new bundle's model. The usual values and an open detection carry over."""
         self._model = model
 
-    def push(self, signals: Signals) -> list[Event]:
+    def report(self, signals: Signals) -> list[Event]:
         lost = signals.first_tick + np.flatnonzero(signals.ecg_quality != Quality.GOOD)
         steps = [_Step(tick) for tick in lost.tolist()]
         if len(signals.beats):

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from edge.forecast.rhythm.examples import MIN_QUIET_WINDOWS, Examples
 from edge.forecast.rhythm.windows import Window, WindowStream
-from edge.forecast.types import STEP_S, Moment
+from edge.forecast.types import STEP_S, Moment, Review
 from edge.records import Event, Kind
 from edge.signals.types import TICK_MS, Signals
 from models.arrays import Arrays
@@ -83,8 +83,17 @@ class BradycardiaForecaster:
         self.warning = moment.t_s < self._warn_until_s and not math.isnan(self.risk)
         return events
 
+    def review(self, review: Review) -> None:
+        if self._examples.onsets.withdraw(review):
+            self._own = self._fit()
+            self._rank()
+            self.revision += 1
+
+    def status(self) -> dict[str, Any]:
+        return {"learning": {"own_curves": self.personal}}
+
     def snapshot(self) -> dict[str, NDArray[Any]]:
-        """What has been learned of this infant. It holds no times."""
+        """What has been learned of this infant."""
         return self._examples.to_arrays()
 
     def restore(self, arrays: Arrays) -> None:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.forecast.onsets import Onsets
 from edge.forecast.types import STEP_S, Moment
 from edge.records import Kind
 from edge.ring import Ring
@@ -53,6 +54,7 @@ class Examples:
         self.before = Ring(max_events, shape=(FEATURES,))
         self.control = Ring(max_events, shape=(FEATURES,))
         self.quiet = Ring(max_quiet, shape=(FEATURES,))
+        self.onsets = Onsets(self.before, self.control)
         self._recent: deque[_Step] = deque(maxlen=ISOLATION_S // STEP_S)
         self._now_s = 0
         self._care_s = self._stimulated_s = -math.inf
@@ -90,7 +92,7 @@ class Examples:
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         kept = {name: ring.latest() for name, ring in self._rings().items()}
-        return {"version": np.array(CURVE_VERSION), **kept}
+        return {"version": np.array(CURVE_VERSION), **kept, **self.onsets.to_arrays(self._now_s)}
 
     def restore(self, arrays: Arrays) -> None:
         """Replace the examples with stored ones; if those are damaged, change nothing."""
@@ -98,6 +100,7 @@ class Examples:
         stored = {name: take_features(arrays, name, (None,)) for name in self._rings()}
         if len(stored["before"]) != len(stored["control"]):
             raise ModelError("the stored bradycardia examples do not come in pairs")
+        self.onsets.restore(self._now_s + Onsets.read(arrays, len(stored["before"])))
         for name, ring in self._rings().items():
             ring.clear()
             ring.extend(stored[name])
@@ -112,6 +115,7 @@ class Examples:
         if pair := self._pair(end_s, unstimulated=True):
             self.control.append(pair[0])
             self.before.append(pair[1])
+            self.onsets.append(onset_s)
 
     def _keep_quiet(self, end_s: int) -> None:
         # Only a known window after it shows that no bradycardia followed.

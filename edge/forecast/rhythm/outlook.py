@@ -13,7 +13,7 @@ class OutlookReporter:
         self._model = model
         self._hours = HourStream()
 
-    def push(self, signals: Signals) -> list[Event]:
+    def report(self, signals: Signals) -> list[Event]:
         return [self._event(hour) for hour in self._hours.push(signals)]
 
     def adopt(self, model: OutlookModel) -> None:

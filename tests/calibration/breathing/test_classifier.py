@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from calibration.breathing import evaluate_artifact, fit
+from calibration.breathing import evaluate_artifact
 from calibration.breathing.evaluation import score_excerpts
 from calibration.breathing.training import fit_excerpts, labelled_excerpts
 from hal.virtual.infant import VirtualInfant
@@ -56,9 +56,9 @@ def test_without_a_truth_the_ppg_gives_much_the_same_labels(infants, parts):
 
 
 def test_too_few_labels_give_no_model_and_no_score():
-    brief = [(infant, infant.truth) for infant in (VirtualInfant(1, 5), VirtualInfant(2, 60))]
-    assert fit(brief) is None
-    assert fit([]) is None
+    brief = [labelled_excerpts(i, i.truth) for i in (VirtualInfant(1, 5), VirtualInfant(2, 60))]
+    assert fit_excerpts(brief) is None
+    assert fit_excerpts([]) is None
     for recordings in ([], brief, brief * 2):
         with pytest.raises(ModelError, match="two or more infants"):
             evaluate_artifact(recordings, 0.5)

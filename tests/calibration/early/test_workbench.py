@@ -53,7 +53,7 @@ def test_a_fit_on_one_infant_is_early_on_another(infants, no_ecg):
 def test_a_steady_cohort_does_not_set_the_threshold_among_calm_windows(infants):
     model, signals = with_threshold(made_model(), infants, false_per_h=100), infants[1].signals
     piece = signals.between(0, 600 * TICK_HZ)
-    assert EarlyDetector(model, gated=False).push(piece) == EarlyDetector(model).push(piece)
+    assert EarlyDetector(model, gated=False).report(piece) == EarlyDetector(model).report(piece)
 
 
 def test_too_few_bradycardias_are_refused(tmp_path, no_ecg):

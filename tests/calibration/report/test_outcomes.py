@@ -9,10 +9,11 @@ import pytest
 from calibration.report.outcomes import Outcome, judge
 from calibration.report.stay import read_stay
 from calibration.scoring import Rules, Stream, score_streams
-from edge.forecast.audit import MIN_LEAD_S, RECOVERY_S, Audit
-from edge.forecast.suite import APNEA_HORIZON_S
+from edge.forecast.audit import Audit
+from edge.forecast.episodes import RECOVERY_S
 from edge.forecast.types import STEP_S, Moment
 from edge.records import Kind, Span
+from models.hazard.model import HORIZON_S, LEAD_S
 
 KNOWN_AFTER_S, LASTS_S = 20, 60
 
@@ -47,7 +48,7 @@ def apnea_account(folder):
         ({"warnings_s": [(800, 850)]}, Outcome.CAUGHT, (1, 0)),
         ({"warnings_s": [(500, 550)]}, Outcome.MISSED, (0, 1)),
         ({"warnings_s": [(985, 1020)]}, Outcome.MISSED, (0, 0)),  # too late to count either way
-        ({"warnings_s": [(1200, 1250)]}, Outcome.MISSED, (0, 0)),
+        ({"warnings_s": [(1040, 1080)]}, Outcome.MISSED, (0, 0)),
         ({"warnings_s": [(800, 850)], "mattress_s": [(800, 900)]}, Outcome.MATTRESS, (0, 0)),
         ({"warnings_s": [(200, 250)], "mattress_s": [(200, 400)]}, Outcome.MISSED, (0, 0)),
         ({"warnings_s": [(200, 250)], "care_s": [(450, 900)]}, Outcome.CARE, (0, 0)),
@@ -65,9 +66,10 @@ def test_an_event_at_1000_s(tmp_path, story, outcome, true_and_false):
     assert (account.events[0].lead_s == 201) == (story.get("warnings_s") == [(800, 850)])
 
 
-def test_only_the_first_of_a_cluster_is_scored(tmp_path):
-    write(tmp_path, 3000, [1001, 1301])
-    assert [e.outcome for e in apnea_account(tmp_path).events] == [Outcome.MISSED, Outcome.CLUSTER]
+def test_an_event_is_scored_once_the_infant_has_recovered_from_the_last(tmp_path):
+    write(tmp_path, 3000, [1001, 1071, 1371])
+    outcomes = [each.outcome for each in apnea_account(tmp_path).events]
+    assert outcomes == [Outcome.MISSED, Outcome.CLUSTER, Outcome.MISSED]
 
 
 def random_periods_s(rng, count, length_s, duration_s):
@@ -83,7 +85,7 @@ def test_the_counts_are_those_of_an_audit_that_saw_each_step(tmp_path, seed):
         random_periods_s(rng, count, 100, duration_s) for count in (60, 10, 10)
     )
     events = write(tmp_path, duration_s, onsets_s, warnings_s, mattress_s, care_s)
-    audit = Audit([Kind.ABH], APNEA_HORIZON_S)
+    audit = Audit([Kind.ABH], HORIZON_S)
     for t_s in range(STEP_S, duration_s + 1, STEP_S):
         news = [event for event in events if t_s - STEP_S < event.t_s <= t_s]
         care = any(a_s <= t_s and t_s - STEP_S + 0.2 < b_s for a_s, b_s in care_s)
@@ -103,7 +105,7 @@ def test_undisturbed_leads_and_false_warnings_are_those_of_the_fair_protocol(tmp
     t_s = np.arange(STEP_S, duration_s + 1, STEP_S, dtype=float)
     warning = np.any([(a_s <= t_s) & (t_s < b_s) for a_s, b_s in warnings_s], axis=0)
     said = Stream(t_s, np.full(len(t_s), 0.5), warning, np.zeros(len(t_s), bool))
-    rules = Rules(APNEA_HORIZON_S, MIN_LEAD_S, RECOVERY_S, shifts=1)
+    rules = Rules(HORIZON_S, LEAD_S, RECOVERY_S, shifts=1)
     fair = score_streams([said], [np.column_stack([onsets_s, onsets_s + LASTS_S])], rules)
     account = apnea_account(tmp_path)
     assert account.leads_s == pytest.approx(list(filter(math.isfinite, fair.leads_s)))

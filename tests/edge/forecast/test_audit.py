@@ -1,13 +1,11 @@
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
 
-from edge.forecast.audit import ALPHA, PRIOR_HOURS, RATE_RATIOS, Audit, Tally, Verdict
-from edge.forecast.trust import AuditedForecast
-from edge.forecast.types import STEP_S, Moment
+from edge.forecast.audit import HALF_LIFE_S, Audit, Evidence, aged
+from edge.forecast.trust import TO_EARN, Standing, Trust, Verdict
+from edge.forecast.types import STEP_S, Moment, Review
 from edge.records import Event, Kind
 
 HORIZON_S = 330
@@ -24,93 +22,94 @@ def moments(hours, onsets_s, known_after_s=15, care=(), stimulated=()):
         yield Moment(t_s, by_step.get(t_s, []), t_s % EVERY_S in care, t_s % EVERY_S in stimulated)
 
 
-def audited(warned_phase_s, hours=16, **disturbance):
+def audited(warned_phase_s, hours=16, phases_s=(2002,), **disturbance):
     """An event falls at 2002 s in each period, and the warning at the given phase."""
-    audit = Audit([Kind.ABH], HORIZON_S)
-    for moment in moments(hours, range(2002, hours * 3600, EVERY_S), **disturbance):
+    audit, standing = Audit([Kind.ABH], HORIZON_S), Standing()
+    onsets_s = [t_s + phase_s for t_s in range(0, hours * 3600, EVERY_S) for phase_s in phases_s]
+    for moment in moments(hours, onsets_s, **disturbance):
         audit.step(moment, True, moment.t_s % EVERY_S in warned_phase_s)
-    return audit.tally
-
-
-@pytest.mark.parametrize("tally", [Tally(9000, 1500, 8, 6), Tally(50_000, 20_000, 30, 9)])
-def test_evidence_equals_the_integral_that_it_stands_for(tally):
-    hours, covered_h = tally.steps * STEP_S / 3600, tally.covered_steps * STEP_S / 3600
-
-    def log_likelihood(rate, ratio):
-        expected = rate * (hours - covered_h) + rate * ratio * covered_h
-        return tally.events * math.log(rate) + tally.caught * math.log(ratio) - expected
-
-    best = max(log_likelihood(rate, 1) for rate in np.linspace(0.05, 3, 30_000))
-
-    def weighed(rate, ratio):
-        return PRIOR_HOURS * math.exp(log_likelihood(rate, ratio) - best - PRIOR_HOURS * rate)
-
-    mixture = np.mean([quad(weighed, 1e-9, 3, (r,), epsabs=0)[0] for r in RATE_RATIOS])
-    assert tally.log_evidence() == pytest.approx(math.log(mixture), abs=1e-4)
+        standing.weigh(audit.evidence.value, STEP_S)
+    return audit, standing
 
 
 def test_warnings_before_events_earn_trust():
-    tally = audited(range(1800, 1900))
-    assert (tally.verdict, tally.caught) == (Verdict.BETTER, tally.events)
+    audit, standing = audited(range(1800, 1900))
+    assert (standing.trust, audit.tally.caught) == (Trust.EARNED, audit.tally.events)
 
 
 @pytest.mark.parametrize(
     "phase_s",
-    [range(EVERY_S), range(900, 1200), {*range(900, 1200), *range(1980, 2100)}],
-    ids=["always", "at other times", "too late"],
+    [range(900, 1500), {*range(900, 1500), *range(1980, 2100)}],
+    ids=["at other times", "too late"],
 )
 def test_useless_warnings_are_no_better_than_chance(phase_s):
-    assert audited(phase_s).verdict is Verdict.NO_BETTER
+    assert audited(phase_s)[1].verdict is Verdict.NO_BETTER
+
+
+def test_a_warning_that_never_ends_gains_nothing():
+    assert audited(range(EVERY_S))[0].evidence.value < 1
+
+
+def test_to_warn_after_every_event_earns_nothing_though_events_cluster():
+    rng, audit, last_s, best = np.random.default_rng(0), Audit([Kind.ABH], HORIZON_S), 0, 0
+    gaps_s = 120 + rng.exponential(np.where(rng.random(200) < 0.5, 150, 3000))
+    for moment in moments(80, gaps_s.cumsum()):
+        last_s = moment.t_s if moment.events else last_s
+        audit.step(moment, True, moment.t_s - last_s < 180)
+        best = max(best, audit.evidence.value)
+    assert audit.tally.caught > 0.35 * audit.tally.events
+    assert best < TO_EARN / 2
 
 
 def test_a_warning_that_answers_an_event_not_yet_known_is_not_a_catch():
-    assert audited(range(2005, 2100), known_after_s=70).caught == 0
+    assert audited(range(2005, 2100), known_after_s=70)[0].tally.caught == 0
 
 
 @pytest.mark.parametrize("disturbance", ["care", "stimulated"])
 def test_events_after_care_or_stimulation_count_neither_way(disturbance):
-    tally = audited(range(1800, 1900), **{disturbance: range(1800, 1900)})
-    assert (tally.events, tally.covered_steps, tally.verdict) == (0, 0, Verdict.UNPROVEN)
+    audit, _ = audited(range(1800, 1900), **{disturbance: range(1800, 1900)})
+    assert (audit.tally.events, audit.evidence.value) == (0, 0)
 
 
 def test_misses_alone_do_not_condemn_warnings_whose_outcomes_the_mattress_hid():
-    tally = audited(range(900, 1000), stimulated=range(900, 1000))
-    assert (tally.events > 20, tally.caught, tally.verdict) == (True, 0, Verdict.UNPROVEN)
+    audit, standing = audited(range(900, 1000), stimulated=range(900, 1000))
+    assert (audit.tally.events > 20, audit.tally.caught) == (True, 0)
+    assert standing.verdict is Verdict.UNPROVEN
 
 
-def test_chance_seldom_earns_trust_however_often_it_is_consulted():
-    rng = np.random.default_rng(1)
-    earned = 0
-    for _ in range(400):
-        share, tally, best = rng.uniform(0.05, 0.6), Tally(), -math.inf
-        for gap_steps in rng.geometric(1 / 700, 150):
-            tally.steps += int(gap_steps)
-            tally.covered_steps = round(share * tally.steps)
-            tally.events += 1
-            tally.caught += int(rng.random() < share)
-            best = max(best, tally.log_evidence())
-        earned += best >= -math.log(ALPHA)
-    assert earned / 400 <= ALPHA
+def test_an_artifact_is_withdrawn_after_a_restart_too_and_only_once():
+    earlier, audit = audited(range(1800, 1900), hours=2)[0], Audit([Kind.ABH], HORIZON_S)
+    audit.restore(earlier.snapshot())
+    for artifact, events in ((True, 2), (True, 2), (False, 3)):
+        audit.review(Review.of(2002 - 7195, 2030 - 7195, artifact))
+        assert (audit.tally.events, audit.tally.caught) == (events, events)
+        assert (audit.evidence.value < earlier.evidence.value - 0.5) is artifact
 
 
-@dataclass
-class Idle:
-    risk: float = 0.5
-    warning: bool = False
+def test_under_chance_the_likelihood_ratio_averages_one():
+    for chance in (0.02, 0.3, 0.9):
+        caught, missed = (math.exp(Evidence().score(each, chance)) for each in (True, False))
+        assert chance * caught + (1 - chance) * missed == pytest.approx(1)
 
 
-@pytest.mark.parametrize(
-    ("trained_on", "allowed", "tally", "trusted"),
-    [
-        ("simulated", False, Tally(), False),
-        ("simulated", True, Tally(), True),
-        ("simulated", False, Tally(9000, 900, 8, 8, proven=True), True),
-        ("recorded", False, Tally(), True),
-        ("recorded", False, Tally(20_000, 4000, 20, 4), False),
-    ],
-)
-def test_who_may_drive_the_outputs(trained_on, allowed, tally, trusted):
-    forecast = AuditedForecast("apnea", Idle(), [Kind.ABH], HORIZON_S, allowed)
-    forecast.trained_on = trained_on
-    forecast.resume(tally)
-    assert forecast.trusted is trusted
+def trust_after(start, evidences, every_s=3600):
+    standing = Standing(start)
+    for evidence in evidences:
+        standing.weigh(evidence, every_s)
+        standing = Standing.restored(standing.snapshot())
+    return standing.trust
+
+
+def test_trust_lapses_as_its_evidence_ages_and_can_be_earned_again():
+    fading = [aged(10.0, day * HALF_LIFE_S) for day in range(6)]
+    assert trust_after(Trust.NONE, fading[:3]) is Trust.EARNED
+    assert trust_after(Trust.NONE, fading) is Trust.LAPSED
+    assert trust_after(Trust.NONE, [*fading, 10]) is Trust.EARNED
+    assert trust_after(Trust.BUNDLE, np.zeros(48)) is Trust.BUNDLE
+    assert trust_after(Trust.BUNDLE, np.zeros(100)) is Trust.LAPSED
+
+
+def test_a_demotion_sticks():
+    assert trust_after(Trust.BUNDLE, [-3.5, 10, 10]) is Trust.DEMOTED
+    assert trust_after(Trust.NONE, [10, 0.5, -0.1, 10]) is Trust.DEMOTED
+    assert trust_after(Trust.NONE, [-4, 10]) is Trust.EARNED

@@ -20,7 +20,7 @@ def breaths_from(cycles_s):
 
 
 def test_each_hour_counts_its_own_apneas():
-    first, second = VariabilityReporter().push(made_signals(7300, breathing=PAUSES))
+    first, second = VariabilityReporter().report(made_signals(7300, breathing=PAUSES))
     assert (first.kind, first.onset_s, first.t_s, second.t_s) == (Kind.VARIABILITY, 0, 3600, 7200)
     assert first.details["apneas_per_h"] == pytest.approx(2, abs=0.01)
     assert first.details["apnea_mean_s"] == 18
@@ -30,7 +30,7 @@ def test_each_hour_counts_its_own_apneas():
 
 
 def test_the_apnea_threshold_is_a_parameter():
-    (hour,) = VariabilityReporter(apnea_s=10).push(made_signals(3600, breathing=PAUSES))
+    (hour,) = VariabilityReporter(apnea_s=10).report(made_signals(3600, breathing=PAUSES))
     assert (hour.details["apnea_mean_s"], hour.details["apnea_threshold_s"]) == (16, 10)
 
 
@@ -38,13 +38,13 @@ def test_the_apnea_threshold_is_a_parameter():
 def test_any_block_size_gives_the_same_hours(ticks):
     signals, reporter = made_signals(7300, breathing=PAUSES), VariabilityReporter()
     pieces = (signals.between(first, first + ticks) for first in range(0, signals.ticks, ticks))
-    events = [event for piece in pieces for event in reporter.push(piece)]
-    assert events == VariabilityReporter().push(signals)
+    events = [event for piece in pieces for event in reporter.report(piece)]
+    assert events == VariabilityReporter().report(signals)
 
 
 def test_care_is_left_out_and_a_thin_hour_is_unknown():
     signals = made_signals(3600)
-    (hour,) = VariabilityReporter().push(
+    (hour,) = VariabilityReporter().report(
         replace(signals, care=np.arange(signals.ticks) >= 300 * TICK_HZ)
     )
     assert hour.details["usable_s"] == 299
@@ -74,6 +74,6 @@ def test_artifact_is_left_out_but_takes_no_apnea_with_it():
     signals = made_signals(3600, breathing=[(400, 401, 20.0), (450, 550, 0.5)])
     breaths = signals.breaths
     breaths["inspiration_s"][(breaths["t_s"] > 390) & (breaths["t_s"] < 560)] = np.nan
-    (hour,) = VariabilityReporter().push(signals)
+    (hour,) = VariabilityReporter().report(signals)
     assert hour.details["usable_s"] == 3599 - 150
     assert hour.details["apnea_mean_s"] == 20

@@ -80,7 +80,7 @@ class Box:
         if good:
             with self.store.change() as ledger:
                 ledger.confirm(ledger.active.number)
-        return said
+        return said.splitlines()[0]
 
     def roll_back(self):
         with self.store.change() as ledger:

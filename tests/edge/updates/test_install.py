@@ -51,7 +51,7 @@ REFUSALS = {
     "truncated, then signed": (lambda box, data: box.signed(data[:-100]), "not a whole bundle"),
     "an older serial": (holding(serial=4), "serial 4 is older than 5"),
     "a serial used before": (holding(serial=5), "that of another bundle"),
-    "a newer format": (holding(format_version=2), "update Cotside"),
+    "a newer format": (holding(format_version=3), "update Cotside"),
     "wrong shapes": (holding({WEIGHTS: npy(np.ones(3))}), r"shape (3,)"),
     "NaN weights": (holding({WEIGHTS: npy(np.full(14, np.nan))}), "not finite"),
     "other weights than were tested": (holding({WEIGHTS: npy(np.ones(14))}), "test vectors"),

@@ -9,8 +9,8 @@ from edge.config import Config
 from edge.errors import UsageError
 from edge.forecast.apnea.forecaster import ApneaForecaster
 from edge.forecast.apnea.refitters import InlineRefitter
-from edge.forecast.audit import Tally
 from edge.forecast.rhythm.bradycardia import BradycardiaForecaster
+from edge.forecast.trust import Trust
 from edge.pipeline import Pipeline
 from edge.records import Kind
 from edge.updates.install import install
@@ -181,23 +181,23 @@ def test_a_damaged_good_bundle_is_passed_over_but_kept(box):
 
 
 def earn_trust(forecasts):
-    tally = Tally(10_000, 500, 20, 20, True)
     arrays = forecasts.snapshot()
-    arrays["audit/apnea"][:] = list(vars(tally).values())
+    arrays["audit/event/evidence"][...] = 10
+    arrays["audit/event/states"][0] = list(Trust).index(Trust.EARNED)
     assert not forecasts.restore(arrays)
-    assert forecasts.status()["apnea"]["drives_outputs"]
+    assert forecasts.status()["event"]["drives_outputs"]
 
 
 def test_frames_carry_over_and_trust_does_not(box, blocks):
     service = Service(box, blocks)
     forecasts = service.pipeline.forecasts
-    service.until(lambda: forecasts.apnea.status()["inter_frames"])
+    service.until(lambda: forecasts.apnea.status()["learning"]["inter_frames"])
     forecasts.apnea.pause_refits(True)
     earn_trust(forecasts)
     box.install(2)
     assert service.turn() == ["installed", "loaded"]
-    assert forecasts.apnea.status()["inter_frames"] == 1
-    assert not forecasts.status()["apnea"]["drives_outputs"]
+    assert forecasts.apnea.status()["learning"]["inter_frames"] == 1
+    assert not forecasts.status()["event"]["drives_outputs"]
 
 
 def test_a_bundle_that_cannot_be_adopted_costs_the_old_one_nothing(box, mocker):
@@ -207,7 +207,7 @@ def test_a_bundle_that_cannot_be_adopted_costs_the_old_one_nothing(box, mocker):
     box.install(2)
     assert service.turn(3) == ["installed", "problem", "rolled_back"]
     assert service.serial == box.starts_with() == 1
-    assert service.pipeline.forecasts.status()["apnea"]["drives_outputs"]
+    assert service.pipeline.forecasts.status()["event"]["drives_outputs"]
 
 
 def test_the_operator_is_told_of_learning_that_is_lost(box, mocker):

@@ -122,7 +122,7 @@ def test_each_limit_holds_for_writing_as_for_reading(monkeypatch, limit):
         (None, "no manifest.json"),
         ("[]", "no format version"),
         ('{"format_version": true}', "no format version"),
-        ('{"format_version": 2}', "newer"),
+        ('{"format_version": 3}', "newer"),
         ('{"format_version": 1}', "checksums"),
         ('{"format_version": 2, "format_version": 1}', "repeated"),
         ('{"a": NaN}', "finite"),
@@ -186,7 +186,7 @@ def test_each_part_has_vectors_that_can_fail(name):
     bundle = load_factory()
     part, key = {name: bundle.parts[name]}, f"{name}/answers"
     answers = bundle.vectors[key]
-    assert np.ptp(answers) > 0.01 or (answers == -1).all()
+    assert np.ptp(answers) > 0.01
     with pytest.raises(ModelError, match=f"the {name} model fails"):
         check_vectors(part, {**bundle.vectors, key: answers * 1.05 + 0.03 * np.sign(answers)})
     with pytest.raises(ModelError, match="missing"):

@@ -2,10 +2,12 @@
 
 import functools
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
-from calibration.apnea.training import TrainingOptions, fit
+from calibration.apnea.frames import frames_of
+from calibration.apnea.training import TrainingOptions, fit_frames
 from edge.forecast.types import STEP_S, Moment
 from edge.records import Event, Kind
 from edge.signals.types import BEAT, BREATH, MOVEMENT_HZ, TICK_HZ, Signals
@@ -26,6 +28,10 @@ class MadeInfant:
     events: list
     stimulated: np.ndarray
     simulated: bool = True
+
+    @property
+    def folder(self):
+        return Path(self.name)
 
     def pieces(self, ticks=3000):
         return (self.signals.between(k, k + ticks) for k in range(0, self.signals.ticks, ticks))
@@ -87,4 +93,5 @@ def made_cohort(foretold=True):
 @functools.cache
 def made_model(seed=0):
     """Two donors, at 130 and 170 beats a minute."""
-    return fit(made_cohort()[:2], TrainingOptions(min_donor_events=2, seed=seed, ensemble=SMALL))
+    options = TrainingOptions(min_donor_events=2, seed=seed, ensemble=SMALL)
+    return fit_frames([frames_of(infant) for infant in made_cohort()[:2]], options)

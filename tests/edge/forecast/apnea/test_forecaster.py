@@ -34,7 +34,7 @@ def risks(box):
 def learned():
     box = forecaster()
     stream(box, made_infant(2000, [1500], foretold=False))
-    assert box.status()["refits"] == 1
+    assert box.status()["learning"]["refits"] == 1
     return box.snapshot(), risks(restored(box.snapshot()))
 
 
@@ -68,7 +68,7 @@ def test_falls_back_without_movement_and_is_unknown_in_care():
     forms = {}
     for moment in steps(infant, box.observe):
         box.step(moment)
-        forms[moment.t_s] = box.status()["features"]
+        forms[moment.t_s] = box.status()["learning"]["features"]
     assert [forms[t_s] for t_s in (190, 300, 590, 605, 740, 800)] == [31, 21, 31, None, None, 31]
 
 
@@ -152,6 +152,8 @@ def test_a_damaged_snapshot_is_refused_whole():
     box = forecaster()
     for name, array in snapshot.items():
         for bad in (np.full(array.shape, np.nan), array[None], None):
+            if bad is None and name.endswith("onsets_s"):  # version 0.1 saved none
+                continue
             damaged = {key: bad if key == name else value for key, value in snapshot.items()}
             with pytest.raises(ModelError):
                 box.restore({key: value for key, value in damaged.items() if value is not None})

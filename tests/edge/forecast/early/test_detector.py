@@ -21,7 +21,7 @@ from tests.edge.forecast.early.made_beats import beat_times, made_model, shaped,
 
 
 def detect(signals, **options):
-    return EarlyDetector(made_model(), **options).push(signals)
+    return EarlyDetector(made_model(), **options).report(signals)
 
 
 def rule_knew_s(signals):
@@ -128,7 +128,9 @@ def eventful():
 @given(st.lists(st.integers(0, 330 * TICK_HZ), max_size=60))
 def test_any_blocks_give_the_same_events(eventful, cuts):
     detector, edges = EarlyDetector(made_model()), [0, *sorted(cuts), eventful.ticks]
-    events = [event for a, b in pairwise(edges) for event in detector.push(eventful.between(a, b))]
+    events = [
+        event for a, b in pairwise(edges) for event in detector.report(eventful.between(a, b))
+    ]
     assert len(events) == 6
     assert events == detect(eventful)
 
@@ -138,7 +140,7 @@ def test_each_event_is_written_in_the_tick_that_it_names(eventful):
     said = [
         ((tick + 1) / TICK_HZ, event)
         for tick in range(eventful.ticks)
-        for event in detector.push(eventful.between(tick, tick + 1))
+        for event in detector.report(eventful.between(tick, tick + 1))
     ]
     assert said == [(event.t_s, event) for event in detect(eventful)]
 
@@ -149,9 +151,9 @@ def test_the_gate_loses_nothing(eventful):
 
 def test_a_new_model_takes_over_and_an_open_detection_still_ends(eventful):
     detector = EarlyDetector(made_model())
-    [start] = detector.push(eventful.between(0, 70 * TICK_HZ))
+    [start] = detector.report(eventful.between(0, 70 * TICK_HZ))
     detector.adopt(replace(made_model(), threshold=1e9))
-    [end] = detector.push(eventful.between(70 * TICK_HZ, eventful.ticks))
+    [end] = detector.report(eventful.between(70 * TICK_HZ, eventful.ticks))
     assert (end.state, end.onset_s) == ("end", start.onset_s)
 
 
@@ -166,14 +168,16 @@ def test_the_amplitude_channel_alone_is_read_earlier():
 def test_the_factory_model_is_quiet_on_real_infants(real_data):
     model = load_factory().early
     events = [
-        e for ecg in pics_excerpts() for e in EarlyDetector(model).push(observed([ecg.block()]))
+        e for ecg in pics_excerpts() for e in EarlyDetector(model).report(observed([ecg.block()]))
     ]
     assert len(known_s(events, Kind.EARLY_BRADYCARDIA)) <= 1
 
 
 def test_the_factory_model_finds_slowings_spliced_into_real_beats(real_data):
     signals = observed([splice(pics_excerpts()[0], 1, 500, every_s=100).ecg.block()])
-    detected_s = known_s(EarlyDetector(load_factory().early).push(signals), Kind.EARLY_BRADYCARDIA)
+    detected_s = known_s(
+        EarlyDetector(load_factory().early).report(signals), Kind.EARLY_BRADYCARDIA
+    )
     outcome = tally(detected_s, EventDetector().push(signals), 1.0)
     assert (len(outcome.leads_s), outcome.false) == (4, 0)
     assert np.median(outcome.leads_s) > 0.5

@@ -18,18 +18,18 @@ MODEL = OutlookModel({3: always(1.0), 6: always(-1.0)})
 
 
 def first_hour(signals):
-    return OutlookReporter(MODEL).push(signals)[0].details
+    return OutlookReporter(MODEL).report(signals)[0].details
 
 
 def test_each_hour_gets_one_event_whatever_the_block_size():
     signals = signals_of(7300, [1000])
-    events = OutlookReporter(MODEL).push(signals)
+    events = OutlookReporter(MODEL).report(signals)
     assert [(e.kind, e.onset_s, e.t_s) for e in events] == [
         (Kind.OUTLOOK, 0, 3600),
         (Kind.OUTLOOK, 3600, 7200),
     ]
     reporter = OutlookReporter(MODEL)
-    assert [event for block in blocks_of(signals, 37) for event in reporter.push(block)] == events
+    assert [event for block in blocks_of(signals, 37) for event in reporter.report(block)] == events
     details = events[0].details
     assert [details[f"risk_{h}h"] for h in (3, 6, 9)] == ["high", "low", "unknown"]
     assert details["source"] == "ecg"
@@ -82,6 +82,6 @@ def test_an_hour_with_too_little_signal_is_unknown(cause):
 def test_an_update_keeps_the_hour_under_way():
     early, late = blocks_of(signals_of(3600), 15_000)
     reporter = OutlookReporter(MODEL)
-    reporter.push(early)
+    reporter.report(early)
     reporter.adopt(OutlookModel({9: always(1.0)}))
-    assert reporter.push(late)[0].details["risk_9h"] == "high"
+    assert reporter.report(late)[0].details["risk_9h"] == "high"
