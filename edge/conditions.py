@@ -34,6 +34,9 @@ class Condition(StrEnum):
     MONITOR_STANDBY = "monitor_standby"
     MONITOR_DEMO_MODE = "monitor_demo_mode"
 
+    # The infant on the monitor may not be the one who was admitted.
+    INFANT_UNCONFIRMED = "infant_unconfirmed"
+
     # The box itself.
     FORECAST_FAULT = "forecast_fault"
     STALE_MODEL = "stale_model"

@@ -5,7 +5,7 @@ its ticks in order, because each tick's outputs bear on the next.
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from edge.conditions import Condition
@@ -66,14 +66,18 @@ class Pipeline:
         results = Results(signals)
         events = results.events
         faults = frozenset(map(Condition, block.faults))
+        # What may be another infant is, like care, neither learned from nor scored.
+        in_doubt = Condition.INFANT_UNCONFIRMED in faults
         first_s = tick_end_s(signals.first_tick)
         events += self._equipment.follow(first_s, faults | self._forecast_conditions, block.alerts)
-        reported = self.forecasts.observe(signals)
+        reported = self.forecasts.observe(
+            replace(signals, care=signals.care | True) if in_doubt else signals
+        )
         ticks = zip(self._detector.ticks(signals), signals.care.tolist(), strict=True)
         for (t_s, measured, conditions), care in ticks:
             events += measured
             self._step_events += measured
-            self._step_care |= care
+            self._step_care |= care or in_doubt
             self._step_stimulated |= self._mattress_ran(t_s)
             if t_s % STEP_S == 0:
                 events += self._step_forecasts(int(t_s))

@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
         log.warning("the outputs are simulated: no tone will sound and no mattress will move")
     service = Service(config, args.duration)
     serve(service)
-    if "counts" in service.status:
+    if service.status.get("stay"):
         print("\n".join(summary_lines(service.status)))
         print(f"Files: {service.folder}")
     return 0

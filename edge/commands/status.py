@@ -4,12 +4,13 @@ import argparse
 import json
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 from edge.commands.options import add_config_option
-from edge.config import load_config
+from edge.config import Config, load_config
 from edge.errors import UsageError
+from edge.service.describe import shown_at_the_cot
 from edge.service.status import STATUS_VERSION, Status, ask
+from edge.stay.admission import read_admission
 from edge.stay.files import read_summary
 from edge.stay.stays import current_stay
 from edge.stay.words import clock_text, summary_lines
@@ -19,7 +20,14 @@ STATES = {
     "starting": "starting",
     "waiting": "running, and waiting for the monitor's first sample",
     "streaming": "running",
+    "empty": "running; the cot is empty, so nothing is monitored and nothing will sound",
     "stopped": "not running",
+}
+DOUBTS = {
+    "no_signal": "there was no signal for a long time",
+    "restart": "the box was off for a long or an unknown time",
+    "monitor": "the monitor has discharged or changed its patient",
+    "admission_failed": "an admission failed",
 }
 
 
@@ -29,21 +37,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    status = _status(load_config(args.config).state_dir)
+    status = _status(load_config(args.config))
     print(json.dumps(status, indent=1) if args.json else "\n".join(_lines(status)))
     return 0
 
 
-def _status(state_dir: Path) -> Status:
+def _status(config: Config) -> Status:
     frozen = UsageError("the service is running but frozen; restart it")
     try:
-        status = ask(state_dir)
+        status = ask(config.state_dir)
     except TimeoutError:
         raise frozen from None
     if status is None:
-        folder = current_stay(state_dir)
-        stay = {**(read_summary(folder) or {}), "stay": folder.name} if folder else {}
-        return {"version": STATUS_VERSION, "state": "stopped", **stay, "running": False}
+        stay = {}
+        if folder := current_stay(config.state_dir):
+            admission = read_admission(folder)
+            stay = {**(read_summary(folder) or {}), "stay": folder.name}
+            stay |= {"infant": admission.infant, "discharged": admission.discharged}
+        stopped = {"version": STATUS_VERSION, "state": "stopped", **stay, "running": False}
+        return shown_at_the_cot(stopped, config)
     if time.monotonic() - status.get("updated_monotonic_s", time.monotonic()) > FROZEN_S:
         raise frozen
     return status
@@ -51,7 +63,21 @@ def _status(state_dir: Path) -> Status:
 
 def _lines(status: Status) -> Iterator[str]:
     yield f"Service: {STATES[status['state']]}"
-    yield f"Stay: {status.get('stay', 'none yet')}"
+    if status.get("cot"):
+        yield f"Cot: {status['cot']}"
+    if status["state"] == "empty":
+        if status["monitor_in_use"]:
+            yield "The monitor shows a patient. For alarms, run `cotside admit`."
+    else:
+        yield from _stay_lines(status)
+    if "link" in status:
+        yield f"Page: {status['page'] or 'none (it is off, or the log says why)'}"
+
+
+def _stay_lines(status: Status) -> Iterator[str]:
+    infant = f", infant {status['infant']}" if status.get("infant") else ""
+    over = ", discharged; the cot is empty" if status.get("discharged") else ""
+    yield f"Stay: {status.get('stay', 'none yet')}{infant}{over}"
     if "link" in status:
         yield from _live_lines(status)
     try:
@@ -62,12 +88,27 @@ def _lines(status: Status) -> Iterator[str]:
 
 def _live_lines(status: Status) -> Iterator[str]:
     link, mattress = status["link"], status["mattress"]
+    if doubt := status.get("infant_in_doubt"):
+        yield (
+            f"Infant: in doubt, because {DOUBTS[doubt]}. Treatment and learning wait for "
+            "`cotside confirm` or `cotside admit`"
+        )
     good = "good" if status["state"] == "streaming" else "connecting"
     yield f"Link: {link['advice'] or good} ({link['frames']} frames, {link['bad_frames']} damaged)"
-    alarms = [f"{alarm['text']} ({alarm['priority']})" for alarm in status["alarms"]]
-    yield f"Alarms: {'; '.join(alarms) or 'none'}"
-    left = clock_text(mattress["left_s"])
-    yield f"Mattress: on, {left} left" if mattress["on"] else "Mattress: off"
+    live, ended = (
+        "; ".join(
+            f"{a['text']} ({a['priority']})" for a in status["alarms"] if a["latched"] == over
+        )
+        for over in (False, True)
+    )
+    yield f"Alarms: {live or 'none'}"
+    if ended:
+        yield f"Ended, not yet seen: {ended}"
+    if mattress["on"] is None:
+        yield "Study running: mattress not shown"
+    else:
+        state = f"on, {clock_text(mattress['left_s'])} left" if mattress["on"] else "off"
+        yield f"Mattress: {state}"
     for name, key in (("Silenced", "silence_left_s"), ("Care", "care_left_s")):
         if status[key]:
             yield f"{name}: {clock_text(status[key])} left"
@@ -75,4 +116,3 @@ def _live_lines(status: Status) -> Iterator[str]:
         f"{name} {'unknown' if risk is None else risk}" for name, risk in status["risk"].items()
     )
     yield f"Risk: {', '.join(risks)}"
-    yield f"Page: {status['page'] or 'none (it is off, or the log says why)'}"

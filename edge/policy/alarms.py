@@ -101,7 +101,7 @@ class Alarms:
         return min(max(self._silenced_s + self._silence_s - t_s, 0.0), self._silence_s)
 
     def status(self) -> list[dict[str, Any]]:
-        """The most urgent first."""
+        """What is happening now comes before what has ended, and then the most urgent."""
         rows = [(a.priority, c, False, a.silenced) for c, a in self._active.items()]
         rows += [(RULES[c].priority, c, True, False) for c in sorted(self._latched)]
         return [
@@ -112,7 +112,7 @@ class Alarms:
                 "latched": latched,
                 "silenced": silenced,
             }
-            for priority, condition, latched, silenced in sorted(rows, key=lambda row: -row[0])
+            for priority, condition, latched, silenced in sorted(rows, key=lambda r: (r[2], -r[0]))
         ]
 
     def _time_conditions(self, t_s: float, conditions: frozenset[Condition]) -> None:
@@ -132,7 +132,9 @@ class Alarms:
         if since_s is None or t_s < since_s + rule.delay_s:
             return None
         # A dead link takes every signal with it, and "check the leads" would mislead.
-        explained = condition in SIGNALS and not LINK.isdisjoint(self._since_s)
+        # Nor can anyone say who the infant is before the signal is back.
+        needs_link = condition in SIGNALS or condition is Condition.INFANT_UNCONFIRMED
+        explained = needs_link and not LINK.isdisjoint(self._since_s)
         if explained and condition not in self._active:
             return None
         return Priority(rule.priority + 1) if t_s >= since_s + rule.escalate_s else rule.priority

@@ -13,6 +13,7 @@ Mode = Literal["shadow", "advise", "treat"]
 class AlarmSettings:
     silence_s: float = field(default=120.0, metadata={"range": (10, 300)})
     care_s: float = field(default=1200.0, metadata={"range": (10, 3600)})
+    confirm_after_s: float = field(default=600.0, metadata={"range": (30, 3600)})
 
 
 @dataclass(frozen=True)

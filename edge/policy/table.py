@@ -60,6 +60,7 @@ RULES: Mapping[Condition, Rule] = {
     Condition.LINK_UNSTABLE: Rule(LOW, "Monitor link keeps breaking: check the cable", 10),
     Condition.MONITOR_STANDBY: Rule(LOW, "Monitor is in standby", 10),
     Condition.MONITOR_DEMO_MODE: Rule(MEDIUM, "Monitor is in demo mode: not the infant's data"),
+    Condition.INFANT_UNCONFIRMED: Rule(LOW, "Same infant? Confirm, or admit a new one"),
     # The box
     Condition.FORECAST_FAULT: Rule(LOW, "Forecast has failed: measured alarms still work"),
     Condition.STALE_MODEL: Rule(LOW, "Forecast is out of date: measured alarms still work", 30),

@@ -1,10 +1,8 @@
 """How other commands ask a running service for its status.
 
-The socket is in Linux's abstract namespace, so it wears no SD card, works on a full one, and is
-gone with the process. It only ever speaks: nothing that a client sends is read.
+Any user may ask. The socket only ever speaks: nothing that a client sends is read.
 """
 
-import hashlib
 import json
 import logging
 import socket
@@ -13,6 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+from edge.control import status_address
 
 Status = dict[str, Any]
 STATUS_VERSION = 1
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 def answering(state_dir: Path, status: Callable[[], Status]) -> Iterator[None]:
     with socket.socket(socket.AF_UNIX) as server:
         try:
-            server.bind(_address(state_dir))
+            server.bind(status_address(state_dir))
             server.listen()
         except OSError as error:
             log.warning("`cotside status` will not see this service: %s", error.strerror)
@@ -45,7 +45,7 @@ def ask(state_dir: Path) -> Status | None:
     with socket.socket(socket.AF_UNIX) as client:
         client.settimeout(TIMEOUT_S)
         try:
-            client.connect(_address(state_dir))
+            client.connect(status_address(state_dir))
             with client.makefile("rb") as answer:
                 return json.load(answer)
         except BlockingIOError:  # its queue of callers is full
@@ -63,7 +63,3 @@ def _answer(server: socket.socket, status: Callable[[], Status]) -> None:
             with connection, suppress(OSError):
                 connection.settimeout(TIMEOUT_S)
                 connection.sendall(json.dumps(status()).encode())
-
-
-def _address(state_dir: Path) -> bytes:
-    return b"\0cotside-" + hashlib.sha256(bytes(state_dir.resolve())).hexdigest().encode()

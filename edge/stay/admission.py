@@ -14,6 +14,7 @@ ADMISSION = "admission.json"
 ADMISSION_VERSION = 1
 LONGEST_CODE = 40
 LONGEST_NOTE = 500
+EMPTY_COT = "the cot is empty; admit an infant first"
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ def make_stay(folder: Path, admission: Admission) -> None:
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     sync_folder(folder.parent)
+
+
+def discharged_text(folder: Path) -> str:
+    return f"Stay {folder.name} has ended. The cot is empty and quiet until the next admission."
 
 
 def checked_code(text: str) -> str:

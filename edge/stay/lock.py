@@ -13,6 +13,10 @@ from edge.errors import UsageError
 DISK_TROUBLE = (errno.EROFS, errno.ENOSPC, errno.EDQUOT, errno.EIO)
 
 
+class StateDirInUseError(UsageError):
+    """Another program holds the state folder."""
+
+
 @contextmanager
 def hold_state_dir(state_dir: Path) -> Iterator[None]:
     """The lock is on the folder itself, so it needs no writing and ends with the process."""
@@ -21,7 +25,7 @@ def hold_state_dir(state_dir: Path) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise UsageError(
+            raise StateDirInUseError(
                 f"another cotside is already running with the state folder {state_dir}; "
                 "stop it first, or give this one its own state_dir"
             ) from None

@@ -1,7 +1,7 @@
 """What the service remembers across a restart, apart from the stay's own files.
 
 `learned.npz` belongs to one stay. `policy.json` belongs to the box, so that admitting another
-infant does not reset the mattress's limits.
+infant resets neither the mattress's limits nor the knowledge that there is an oximeter.
 """
 
 import io
@@ -43,6 +43,24 @@ def load_learned(state_dir: Path, stay_id: str) -> Arrays | None:
         raise
     except Exception as error:  # numpy and zipfile have many ways to reject a damaged file
         raise ModelError(f"{LEARNED} is damaged ({type(error).__name__})") from None
+
+
+def forget_learned(state_dir: Path) -> None:
+    (state_dir / LEARNED).unlink(missing_ok=True)
+
+
+def carried_into(
+    snapshot: dict[str, Any] | None, stay_id: str, stay_has_begun: bool
+) -> dict[str, Any] | None:
+    """`snapshot` without what concerns another infant."""
+    if not snapshot:
+        return snapshot
+    no_doubt = {"infant_check": {"doubt": None, "absent_s": 0.0}}
+    if "stay" not in snapshot and stay_has_begun:  # release 0.1 named no stay
+        return no_doubt | snapshot
+    if snapshot.get("stay") == stay_id:
+        return snapshot
+    return snapshot | no_doubt | {"latched": [], "care_left_s": 0.0}
 
 
 def save_policy(state_dir: Path, snapshot: dict[str, Any]) -> None:

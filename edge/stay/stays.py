@@ -12,11 +12,12 @@ from edge.errors import UsageError
 from edge.stay import files
 from edge.stay.journal import Journal
 from edge.stay.summary import FORMATS, Totals
+from hal.clock import ClockReading
 
 # The number orders the stays. The date only labels them, since the clock may be wrong.
 STAY_NAME = re.compile(r"(\d+)-\d{8}T\d{6}Z")
 # A wall clock that claims a longer outage than this has more likely jumped.
-LONGEST_BELIEVED_OUTAGE_S = 7 * 86400
+LONGEST_OUTAGE_S = 7 * 86400
 # Runs begin on this grid, which keeps risk rows and recorded samples on theirs.
 GRID_S = 10
 
@@ -31,10 +32,15 @@ def next_stay(state_dir: Path) -> Path:
     return state_dir / "stays" / f"{number:04d}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
 
 
-def stay_after(folder: Path) -> Path | None:
-    """The current stay, if one was admitted after the stay in `folder`."""
-    number, latest = max(_numbered(folder.parent.parent), default=(0, None))
-    return latest if number > int(folder.name.partition("-")[0]) else None
+def had_oximeter(folder: Path, remembered: Mapping[str, Any]) -> bool:
+    """Before the stay in `folder`. Where policy.json does not say, the last stay's summary does."""
+    if isinstance(remembered.get("oximeter"), bool):
+        return remembered["oximeter"]
+    number = int(folder.name.partition("-")[0])
+    earlier = (each for each in _numbered(folder.parent.parent) if each[0] < number)
+    with suppress(ValueError, KeyError, TypeError):
+        return (files.read_summary(max(earlier)[1]) or {})["usable_s"]["spo2"] > 0
+    return False
 
 
 def _numbered(state_dir: Path) -> list[tuple[int, Path]]:
@@ -78,30 +84,19 @@ def _of_another_version(formats: object) -> bool:
     )
 
 
-def read_clock(boot_id: str) -> dict[str, Any]:
-    return {
-        "boot_id": boot_id,
-        "uptime_s": round(time.monotonic(), 1),
-        "unix_s": round(time.time(), 1),
-    }
+def outage_s(then: Any, now: ClockReading) -> tuple[float, bool]:
+    """The time since a stored reading of the clock, and whether it may have been longer.
 
-
-def read_boot_id() -> str:
-    with suppress(OSError):
-        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-    return ""
-
-
-def outage_s(then: Any, now: Mapping[str, Any]) -> float:
-    """The time between two readings of the clock, or the least that it can have been."""
+    A Pi boots with the time at which it last ran, so across a boot only a set clock can tell.
+    """
     with suppress(KeyError, TypeError):
-        if then["boot_id"] == now["boot_id"] and 0 <= now["uptime_s"] - then["uptime_s"] < math.inf:
-            return now["uptime_s"] - then["uptime_s"]
-        by_wall_s = now["unix_s"] - then["unix_s"]
-        if 0 <= by_wall_s <= LONGEST_BELIEVED_OUTAGE_S:
-            return by_wall_s
-        return min(now["uptime_s"], LONGEST_BELIEVED_OUTAGE_S)
-    return 0.0
+        if then["boot_id"] == now.boot_id and 0 <= now.uptime_s - then["uptime_s"] < math.inf:
+            return now.uptime_s - then["uptime_s"], False
+        by_wall_s, booted_s = now.unix_s - then["unix_s"], min(now.uptime_s, LONGEST_OUTAGE_S)
+        if booted_s <= by_wall_s <= LONGEST_OUTAGE_S:
+            return by_wall_s, not (now.synchronised and then.get("synchronised"))
+        return booted_s, True
+    return 0.0, True
 
 
 def restart_offset_s(ended_s: float, away_s: float) -> float:

@@ -15,7 +15,10 @@ from edge.stay.files import LATEST_S
 
 FORMATS = {"summary": 1, "events": 1, "beats": 1, "breaths": 1, "risk": 1, "vitals": 1}
 # These kinds mark an instant, and have no `end`.
-INSTANTS = frozenset({Kind.MODEL, Kind.STUDY, Kind.OUTLOOK, Kind.VARIABILITY})
+INSTANTS = frozenset(
+    {Kind.MODEL, Kind.STUDY, Kind.OUTLOOK, Kind.VARIABILITY}
+    | {Kind.CLOCK, Kind.SETTINGS, Kind.NOTE, Kind.CONTROL}
+)
 Record = dict[str, Any]
 
 
@@ -29,6 +32,7 @@ class Totals:
     counts: Counter[str] = field(default_factory=Counter)
     time_in_s: Counter[str] = field(default_factory=Counter)  # of events that have ended
     under_way: dict[str, Record] = field(default_factory=dict)  # the `start` of those that have not
+    modes: list[Record] = field(default_factory=list)  # each `mode`, and its `from_s`
     events_bytes: int = 0  # how much of events.jsonl these totals cover
 
     def add_signals(self, signals: Signals, offset_s: float) -> None:
@@ -56,8 +60,23 @@ class Totals:
         else:
             self.under_way.pop(key, None)
             self.time_in_s[kind] += record.get("duration_s", record["t"] - record["onset"])
+        if kind == Kind.SETTINGS and "mode" in record:
+            self._change_mode(str(record["mode"]), record["t"])
         self.duration_s = max(self.duration_s, record["t"])
         self.events_bytes += line_bytes
+
+    def _change_mode(self, mode: str, from_s: float) -> None:
+        modes = [each for each in self.modes if each["from_s"] < from_s]  # others saw no signal
+        if not modes or modes[-1]["mode"] != mode:
+            modes.append({"mode": mode, "from_s": from_s})
+        self.modes = modes
+
+    def _mode_s(self) -> dict[str, float]:
+        seconds: dict[str, float] = {}
+        ends_s = [*(each["from_s"] for each in self.modes[1:]), self.duration_s]
+        for each, end_s in zip(self.modes, ends_s, strict=False):
+            seconds[each["mode"]] = seconds.get(each["mode"], 0.0) + end_s - each["from_s"]
+        return seconds
 
     def to_json(self) -> Record:
         stored = {
@@ -71,6 +90,8 @@ class Totals:
             "counts": {name: self.counts[name] for name in ("beats", "breaths", *map(str, Kind))},
             "time_in_s": _rounded(self.time_in_s),
             "under_way": dict(self.under_way),
+            "modes": self.modes,
+            "mode_s": _rounded(self._mode_s()),
             "events_bytes": self.events_bytes,
         }
         return stored | {"not_assessed": not_assessed(stored)}
@@ -88,6 +109,10 @@ class Totals:
         totals.assessed_s.update({kind: +s for kind, s in assessed_s(stored).items()})  # type: ignore[misc]
         for key, start in stored["under_way"].items():
             totals.under_way[key] = {**start, "kind": Kind(start["kind"]), "onset": +start["onset"]}
+        # Release 0.1 kept only its last run's mode.
+        released = [{"mode": stored["mode"], "from_s": 0.0}] if "mode" in stored else []
+        for each in stored.get("modes", released):
+            totals._change_mode(str(each["mode"]), float(each["from_s"]))
         if not 0 <= totals.duration_s < LATEST_S or totals.events_bytes < 0:
             raise ValueError("impossible totals")
         return totals

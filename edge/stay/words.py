@@ -50,7 +50,7 @@ def summary_lines(summary: Mapping[str, Any]) -> list[str]:
         for key, name in SIGNAL_NAMES.items()
     )
     lines = [
-        f"Signal: {clock_text(duration_s)} in {summary['mode']} mode; usable: {', '.join(usable)}",
+        f"Signal: {clock_text(duration_s)} in {modes_text(summary)}; usable: {', '.join(usable)}",
         f"Found: {_found(summary, 'beats', 'ecg')}, {_found(summary, 'breaths', 'resp')}",
         "Events: "
         + ", ".join(f"{words} {_count(summary, kind)}" for kind, words in COUNTED.items()),
@@ -60,6 +60,12 @@ def summary_lines(summary: Mapping[str, Any]) -> list[str]:
     if summary["simulated"]:
         lines.append("The infant was simulated. This shows the machinery, not clinical accuracy.")
     return lines
+
+
+def modes_text(summary: Mapping[str, Any]) -> str:
+    first, *later = summary.get("modes") or [summary]
+    changes = (f", then {each['mode']} from {clock_text(each['from_s'])}" for each in later)
+    return f"{first['mode']} mode{''.join(changes)}"
 
 
 def _found(summary: Mapping[str, Any], marks: str, signal: str) -> str:

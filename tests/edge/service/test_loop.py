@@ -15,7 +15,7 @@ def service(tmp_path, mocker):
     blocks = VirtualInfant(1, DURATION_S, script=[Episode(30, "central", 25)]).blocks(10_000)
     source = mocker.patch("edge.service.loop.MonitorSource").return_value
     source.fault, source.read = None, lambda _: [next(blocks)]
-    mocker.patch("edge.service.loop.asdict", return_value={})
+    mocker.patch("edge.service.describe.asdict", return_value={})
     mocker.patch("edge.service.loop.gc")
     mocker.patch("edge.service.loop.Heap")
     return Service(Config(state_dir=tmp_path, page=PageSettings(enabled=False)), DURATION_S)

@@ -120,23 +120,6 @@ def test_whichever_flush_fails_a_retry_writes_each_line_once(tmp_path, mocker, f
     assert list(files.read_events(tmp_path)) == [event.to_record() for event in EVENTS]
 
 
-def clock(boot_id, uptime_s, unix_s):
-    return {"boot_id": boot_id, "uptime_s": uptime_s, "unix_s": unix_s}
-
-
-@pytest.mark.parametrize(
-    ("now", "away_s"),
-    [
-        (clock("a", 560, 9e9), 60),  # the wall clock jumped, and the monotonic one did not
-        (clock("b", 40, 1e9 + 300), 300),
-        (clock("b", 40, 5), 40),
-        (clock("b", 40, 9e9), 40),
-    ],
-)
-def test_an_outage_is_measured_by_a_clock_that_can_be_believed(now, away_s):
-    assert stays.outage_s(clock("a", 500, 1e9), now) == away_s
-
-
 def test_stays_are_ordered_by_number_and_not_by_date(tmp_path):
     for name in ("0009-20300101T000000Z", "0010-19700101T000000Z", "notes"):
         (tmp_path / "stays" / name).mkdir(parents=True)

@@ -2,7 +2,7 @@ import errno
 import threading
 
 from edge.records import Event, Kind
-from edge.service import scribe
+from edge.service.writer import StayWriter
 from edge.stay import files
 from edge.stay.journal import Journal
 from tests.waiting import eventually
@@ -21,10 +21,10 @@ def times_s(folder):
 
 
 def test_a_full_disk_is_a_fault_and_what_waited_is_written_when_it_clears(tmp_path, mocker):
-    mocker.patch.object(scribe, "RETRY_S", 0.01)
-    mocker.patch.object(scribe, "MOST_WAITING_BYTES", 1000)
+    mocker.patch("edge.service.writer.RETRY_S", 0.01)
+    mocker.patch("edge.service.writer.MOST_WAITING_BYTES", 1000)
     full = mocker.patch.object(files, "append", side_effect=OSError(errno.ENOSPC, "No space"))
-    writer = scribe.Scribe(tmp_path)
+    writer = StayWriter(tmp_path)
     for t_s in range(5):
         writer.write(batch(t_s, b"1.000,0.4,1,0.05\n" * 500))
     eventually(lambda: writer.failing)
@@ -38,8 +38,8 @@ def test_a_full_disk_is_a_fault_and_what_waited_is_written_when_it_clears(tmp_pa
 
 
 def test_a_disk_that_hangs_holds_up_nobody_and_is_a_fault(tmp_path, mocker):
-    mocker.patch.object(scribe, "STALL_S", 0.02)
-    writer, released = scribe.Scribe(tmp_path), threading.Event()
+    mocker.patch("edge.service.writer.STALL_S", 0.02)
+    writer, released = StayWriter(tmp_path), threading.Event()
     writer.save("state", released.wait)
     eventually(lambda: writer.failing)
     writer.write(batch(7))
@@ -50,10 +50,23 @@ def test_a_disk_that_hangs_holds_up_nobody_and_is_a_fault(tmp_path, mocker):
 
 
 def test_a_failed_save_is_tried_again_until_it_works(tmp_path, mocker):
-    mocker.patch.object(scribe, "RETRY_S", 0.01)
+    mocker.patch("edge.service.writer.RETRY_S", 0.01)
     save = mocker.Mock(side_effect=[OSError(errno.EROFS, "Read-only"), ValueError, None])
-    writer = scribe.Scribe(tmp_path)
+    writer = StayWriter(tmp_path)
     writer.save("state", save)
     eventually(lambda: save.call_count == 3 and not writer.failing)
     writer.close()
     assert save.call_count == 3
+
+
+def test_the_rows_of_a_closed_stay_still_reach_a_disk_that_recovers(tmp_path, mocker):
+    full = mocker.patch.object(files, "append", side_effect=OSError(errno.ENOSPC, "No space"))
+    writer, stale = StayWriter(tmp_path), mocker.Mock(side_effect=OSError)
+    writer.write(batch(7))
+    writer.save("limits", stale)
+    writer.close()
+    assert (writer.wait_for_journal(), writer.batches_written) == ("No space", 0)
+    tries = stale.call_count
+    mocker.stop(full)
+    assert (writer.wait_for_journal(), writer.batches_written) == (None, 1)
+    assert (times_s(tmp_path), stale.call_count) == ([7], tries)

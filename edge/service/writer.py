@@ -1,6 +1,7 @@
 """The thread that does all of a stay's writing, so that the loop never waits for a disk."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -15,6 +16,7 @@ from edge.stay.words import event_line
 from hal.blocks import Block
 from hal.recordings.stay.recorder import StayRecorder
 
+JOURNAL = "journal"
 RETRY_S = 5.0
 STALL_S = 10.0
 CLOSE_WAIT_S = 5.0
@@ -27,24 +29,31 @@ LOGGED = frozenset({Kind.ALARM, Kind.MATTRESS, Kind.MODEL, Kind.TECHNICAL})
 log = logging.getLogger(__name__)
 
 
-class Scribe:
-    """Every method but `close` returns at once. What fails is kept, within bounds, and retried."""
+class StayWriter:
+    """What fails is kept, within bounds, and retried. Only `wait_for_journal` and `close` wait.
 
-    def __init__(self, folder: Path) -> None:
+    `loggable` says which events the system log may show.
+    """
+
+    def __init__(self, folder: Path, loggable: Callable[[Event], bool] = lambda _: True) -> None:
+        self.batches_given = self.batches_written = 0
         self.recorder: StayRecorder | None = None
         self._folder = folder
-        self._lock = threading.Lock()
+        self._loggable = loggable
+        self._lock = threading.Condition()
+        self._after_journal: deque[Callable[[], None]] = deque()
+        self._tries_asked, self._tries_made = 0, 0.0
         self._given: Batch | None = None
         self._unwritten = Batch()
         self._saves: dict[str, Callable[[], None]] = {}
         self._blocks: deque[Block] = deque(maxlen=MOST_WAITING_BLOCKS)
         self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
-        self._failing: set[str] = set()
+        self._failing: dict[str, str] = {}  # why, by what is being saved
         self._busy_since_s: float | None = None
         self._closing = False
         self._wake = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="scribe", daemon=True)
-        self._thread.start()
+        self._closed = threading.Event()
+        threading.Thread(target=self._work, name="writer", daemon=True).start()
 
     @property
     def failing(self) -> bool:
@@ -54,7 +63,22 @@ class Scribe:
     def write(self, batch: Batch) -> None:
         with self._lock:
             self._given = _merged(self._given or Batch(), batch)
+            self.batches_given += 1
         self._wake.set()
+
+    def save_with_journal(self, write: Callable[[], None]) -> None:
+        """Unlike another save, it is tried until it succeeds, even after `close`."""
+        self._after_journal.append(write)
+        self._wake.set()
+
+    def wait_for_journal(self) -> str | None:
+        """Not for the loop. Why the batches so far are not on the disk, or None once they are."""
+        with self._lock:
+            asked = self._tries_asked = self._tries_asked + 1
+            self._wake.set()
+            if not self._lock.wait_for(lambda: self._tries_made >= asked, STALL_S):
+                return "the disk does not answer"
+            return self._failing.get(JOURNAL)
 
     def save(self, name: str, write: Callable[[], None]) -> None:
         """Replaces any earlier save of that name that is still waiting."""
@@ -62,7 +86,7 @@ class Scribe:
             self._saves[name] = write
         self._wake.set()
 
-    def note(self, block: Block | None, events: Sequence[Event]) -> None:
+    def record(self, block: Block | None, events: Sequence[Event]) -> None:
         """For the recording, if there is one, and the system log."""
         if block and self.recorder:
             self._blocks.append(block)
@@ -73,7 +97,7 @@ class Scribe:
     def close(self) -> None:
         self._closing = True
         self._wake.set()
-        self._thread.join(CLOSE_WAIT_S)
+        self._closed.wait(CLOSE_WAIT_S)
 
     def _work(self) -> None:
         closing = False
@@ -86,16 +110,22 @@ class Scribe:
             self._busy_since_s = None
         if self.recorder:
             self._attempt("waves", self.recorder.close)
+        self._closed.set()
+        # Other saves are left, since the next stay now writes those files.
+        while JOURNAL in self._failing:
+            self._wake.wait(RETRY_S)
+            self._wake.clear()
+            self._write_journal()
+        with self._lock:
+            self._tries_made = math.inf
+            self._lock.notify_all()
 
     def _write_waiting(self) -> None:
         # Counted first, so that no wave reaches the disk long before the journal's account of it.
         blocks = len(self._blocks)
         with self._lock:
-            batch, self._given = self._given, None
             saves, self._saves = self._saves, {}
-        if batch or "journal" in self._failing:
-            _merged(self._unwritten, batch or Batch())
-            self._attempt("journal", lambda: self._unwritten.write(self._folder))
+        self._write_journal()
         for name, write in saves.items():
             if not self._attempt(name, write):
                 with self._lock:
@@ -104,10 +134,28 @@ class Scribe:
         if blocks and self.recorder:
             self._attempt("waves", partial(self._record, self.recorder, blocks))
 
+    def _write_journal(self) -> None:
+        with self._lock:
+            batch, self._given = self._given, None
+            given, asked = self.batches_given, self._tries_asked
+        if batch or self._after_journal or JOURNAL in self._failing:
+            _merged(self._unwritten, batch or Batch())
+            if self._attempt(JOURNAL, self._write_unwritten):
+                self.batches_written = given
+        with self._lock:
+            self._tries_made = asked
+            self._lock.notify_all()
+
+    def _write_unwritten(self) -> None:
+        self._unwritten.write(self._folder)
+        while self._after_journal:
+            self._after_journal[0]()
+            self._after_journal.popleft()
+
     def _pass_on_events(self) -> None:
         while self._events:
             event = self._events.popleft()
-            if event.kind in LOGGED:
+            if event.kind in LOGGED and self._loggable(event):
                 log.info("%s", event_line(event))
             if self.recorder:
                 t_s = event.onset_s if event.state == "start" else event.t_s
@@ -123,9 +171,9 @@ class Scribe:
         except Exception as error:  # whatever it is, this thread must live to report it
             if name not in self._failing:
                 log.warning("cannot save the %s: %s; detection and alarms go on", name, error)
-            self._failing.add(name)
+            self._failing[name] = getattr(error, "strerror", None) or str(error)
             return False
-        self._failing.discard(name)
+        self._failing.pop(name, None)
         return True
 
 
