@@ -51,8 +51,8 @@ bench-forecasts: .venv/.test-tools  ## every forecast, and the self-audit
 soak: .venv/.installed  ## 72 hurried hours with faults, refits and updates
 	$(call benchmarks,soak)
 
-kills: .venv/.test-tools  ## kill the service 200 times
-	$(call benchmarks,kills)
+kills: .venv/.test-tools  ## kill the service 200 times, and time the enable pin's fall
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.hil.kills $(KILLS_FLAGS)
 
 fuzz: .venv/.test-tools  ## a million damaged inputs to the monitor link
 	$(call benchmarks,fuzz_link)

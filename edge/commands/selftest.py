@@ -23,6 +23,7 @@ from hal.errors import DeviceError, HalError
 from hal.intellivue import MonitorSource
 from hal.outputs import Commands, OutputSettings, Priority
 from hal.outputs.alsa import Stream
+from hal.outputs.cards import restore_state
 from hal.outputs.gpio import GpioPanel
 from hal.outputs.paced import PacedOutputs, Panel
 from hal.outputs.simulated import SimulatedPanel
@@ -181,8 +182,11 @@ def _mattress(config: Config) -> str:
         # An infant may be lying there, so the card is given a voice that says nothing.
         with closing(Stream(amplifier.device, Tones())) as silence:
             silence.check()
+        if amplifier.card:
+            restore_state(amplifier.device, amplifier.card)
         found += f"; {config.mattress.displacement_um:g} um is level {amplifier.level:.3f}"
-    _show(GpioPanel(config.outputs, mute=True), [*on, Commands()], LINE_S)
+        found += "; the mixer is as calibrated" if amplifier.card else "; THE MIXER IS NOT CHECKED"
+    _show(GpioPanel(config.outputs, mute=True, guarded=True), [*on, Commands()], LINE_S)
     return found
 
 

@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import threading
 import time
+from collections.abc import Callable
 
 from hal.errors import DeviceError
 from hal.outputs.waveforms import RATE_HZ, Voice, to_pcm
@@ -28,14 +29,17 @@ log = logging.getLogger(__name__)
 
 
 class Stream:
-    """Plays a voice until closed, starting the player again whenever it fails."""
+    """Plays a voice until closed, starting the player again whenever it fails.
 
-    def __init__(self, device: str, voice: Voice) -> None:
+    `vet` is called before each start, and raises if the name has come to mean the wrong card.
+    """
+
+    def __init__(self, device: str, voice: Voice, vet: Callable[[], None] = lambda: None) -> None:
         program = shutil.which("aplay")
         if program is None:
             raise DeviceError("aplay is not installed; install the alsa-utils package")
         self.failure: str | None = None
-        self._device, self._voice = device, voice
+        self._device, self._voice, self._vet = device, voice, vet
         self._command = [
             *(program, "--quiet", f"--device={device}", "--file-type=raw", "--format=S16_LE"),
             *("--channels=1", f"--rate={RATE_HZ}", f"--buffer-time={round(BUFFER_S * 1e6)}"),
@@ -75,6 +79,7 @@ class Stream:
 
     def _play(self) -> str:
         """Run one player to its end, and say why it ended."""
+        self._vet()
         pipe = subprocess.PIPE
         with subprocess.Popen(
             self._command, bufsize=0, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe

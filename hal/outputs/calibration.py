@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from hal.errors import DeviceError
+from hal.outputs.cards import CardState
 
-VERSION = 1
+VERSION = 2
 MOST_RMS_UM = 21.0
 MOST_PEAK_UM = 90.0
 LEAST_IN_BAND = 0.8
@@ -28,6 +29,7 @@ class Point:
 class Calibration:
     device: str
     points: tuple[Point, ...]
+    card: CardState | None = None  # unknown in version 1, or if another player gave the drive
 
     def __post_init__(self) -> None:
         if len(self.points) < 2:
@@ -73,14 +75,16 @@ class Calibration:
     def load(cls, path: Path) -> "Calibration":
         try:
             stored = json.loads(path.read_bytes())
-            if stored["version"] != VERSION:
+            if stored["version"] not in (1, VERSION):
                 raise ValueError(f"its version is {stored['version']!r}, not {VERSION}")
-            return cls(str(stored["device"]), tuple(Point(**point) for point in stored["points"]))
+            points = tuple(Point(**point) for point in stored["points"])
+            card = stored["card"] if stored["version"] > 1 else None
+            return cls(str(stored["device"]), points, card and CardState.from_json(card))
         except OSError as error:
             cause = str(error.strerror)
         except json.JSONDecodeError as error:
             cause = f"it is damaged at line {error.lineno}"
-        except (KeyError, TypeError, OverflowError):
+        except (KeyError, TypeError, AttributeError, OverflowError):
             cause = "it is not a calibration"
         except ValueError as error:
             cause = str(error)

@@ -3,9 +3,11 @@
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 
-from hal.errors import DeviceError
 from hal.outputs.alsa import Stream
+from hal.outputs.cards import CardState, MixerKeeper, check_speaker
+from hal.outputs.guard import EnableLine, GuardedLine
 from hal.outputs.patterns import is_lit
 from hal.outputs.pins import Buzzer, Debouncer, load_gpio, pin_errors
 from hal.outputs.settings import OutputSettings
@@ -20,15 +22,24 @@ ENABLE_TAIL_S = RAMP_DOWN_S + 0.5
 class Amplifier:
     device: str
     level: float
+    card: CardState | None = None
 
 
 class GpioPanel:
-    """Without an `amplifier` the mattress is the enable line alone. A `mute` panel has no sound."""
+    """Without an `amplifier` the mattress is the enable line alone. A `mute` panel has no sound.
+
+    A panel that may be told to run the mattress must be `guarded`.
+    """
 
     tick_s = 0.02
 
     def __init__(
-        self, settings: OutputSettings, amplifier: Amplifier | None = None, mute: bool = False
+        self,
+        settings: OutputSettings,
+        amplifier: Amplifier | None = None,
+        mute: bool = False,
+        *,
+        guarded: bool = False,
     ) -> None:
         self._gpio = gpio = load_gpio()
         self._pins = pins = settings.pins
@@ -43,7 +54,7 @@ class GpioPanel:
             Button.CONFIRM: pins.confirm_button,
         }
         self._buttons = {b: (pin, Debouncer()) for b, pin in buttons.items() if pin is not None}
-        self._levels = dict.fromkeys(pins.outputs, False)
+        self._levels = {pin: False for pin in pins.outputs if pin != pins.mattress_enable}
         self._lit_since_s: dict[Priority, float] = {}
         self._enabled_until_s = -math.inf
         self._tones = Tones(settings.volume_percent / 100)
@@ -51,20 +62,29 @@ class GpioPanel:
         self._speaker: Stream | None = None
         self._shaker: Stream | None = None
         self._buzzer: Buzzer | None = None
-        with ExitStack() as opened:
+        self._mixer: MixerKeeper | None = None
+        card = amplifier.card if amplifier else None
+        self._line = (GuardedLine if guarded else EnableLine)(pins.mattress_enable)
+        with ExitStack() as opened, ExitStack() as on_failure:
+            on_failure.callback(self._line.close)
             with pin_errors():
-                gpio.setup(pins.outputs, gpio.OUT, initial=gpio.LOW)
+                gpio.setup(list(self._levels), gpio.OUT, initial=gpio.LOW)
                 for pin, _ in self._buttons.values():
                     gpio.setup(pin, gpio.IN, pull_up_down=gpio.PUD_UP)
                 if pins.buzzer is not None and not mute:
                     self._buzzer = Buzzer(gpio, pins.buzzer)
                     opened.callback(self._buzzer.close)
             if settings.sound == "alsa" and not mute:
-                self._speaker = Stream(settings.tone_device, self._tones)
+                vet = partial(check_speaker, settings.tone_device, card.port if card else None)
+                self._speaker = Stream(settings.tone_device, self._tones, vet)
                 opened.callback(self._speaker.close)
             if amplifier and self._vibration:
                 self._shaker = Stream(amplifier.device, self._vibration)
                 opened.callback(self._shaker.close)
+            if amplifier and card:
+                self._mixer = MixerKeeper(amplifier.device, card)
+                opened.callback(self._mixer.close)
+            on_failure.pop_all()
             self._opened = opened.pop_all()
 
     @property
@@ -72,9 +92,13 @@ class GpioPanel:
         found = set()
         if (self._speaker and self._speaker.failure) or (self._buzzer and self._buzzer.failed):
             found.add(OutputFault.AUDIO)
-        if self._shaker and self._shaker.failure:
+        if self._drive_failed:
             found.add(OutputFault.OUTPUT)
         return frozenset(found)
+
+    @property
+    def _drive_failed(self) -> bool:
+        return any(part and part.failure for part in (self._shaker, self._mixer))
 
     def check_sound_cards(self) -> None:
         for stream in (self._speaker, self._shaker):
@@ -87,8 +111,12 @@ class GpioPanel:
     def show(self, commands: Commands | None, now_s: float) -> None:
         # Sound comes first, since it must be able to announce a pin that fails below.
         self._sound((commands or ALL_OFF).sound)
-        self._drive_mattress(commands, now_s)
-        commands = commands or ALL_OFF
+        try:
+            self._drive_mattress(commands, now_s)
+        finally:
+            self._light(commands or ALL_OFF, now_s)
+
+    def _light(self, commands: Commands, now_s: float) -> None:
         self._lit_since_s = {p: self._lit_since_s.get(p, now_s) for p in commands.lights}
         for priority, pin in self._lights.items():
             since_s = self._lit_since_s.get(priority)
@@ -96,7 +124,6 @@ class GpioPanel:
         self._write(self._pins.care_light, commands.care_light)
         self._write(self._pins.paused_light, commands.paused_light)
         self._write(self._pins.mattress_light, commands.mattress_light)
-        self._read_back(self._pins.mattress_enable)
 
     def presses(self, now_s: float) -> list[Button]:
         with pin_errors():
@@ -108,8 +135,12 @@ class GpioPanel:
 
     def close(self) -> None:
         # No GPIO.cleanup(): it would leave the lines floating, and they are safer driven low.
-        with pin_errors(), self._opened:
-            self._gpio.output(self._pins.outputs, self._gpio.LOW)
+        with self._opened:
+            try:
+                self._line.close()
+            finally:
+                with pin_errors():
+                    self._gpio.output(list(self._levels), self._gpio.LOW)
 
     def _sound(self, priority: Priority | None) -> None:
         self._tones.priority = priority
@@ -120,26 +151,19 @@ class GpioPanel:
 
     def _drive_mattress(self, commands: Commands | None, now_s: float) -> None:
         on = commands is not None and commands.mattress
-        if self._vibration and self._shaker:
-            if commands is None or self._shaker.failure:
+        if self._mixer:
+            on = self._mixer.permits(on)
+        if self._vibration:
+            if commands is None or self._drive_failed:
                 on, self._enabled_until_s = False, -math.inf
                 self._vibration.cut()
             elif on:
                 self._enabled_until_s = now_s + ENABLE_TAIL_S
             self._vibration.on = on
-        self._write(self._pins.mattress_enable, on or now_s < self._enabled_until_s)
+        self._line.drive(on or now_s < self._enabled_until_s)
 
     def _write(self, pin: int | None, high: bool) -> None:
         if pin is not None and high != self._levels[pin]:
             with pin_errors():
                 self._gpio.output(pin, self._gpio.HIGH if high else self._gpio.LOW)
             self._levels[pin] = high
-
-    def _read_back(self, pin: int) -> None:
-        with pin_errors():
-            high = bool(self._gpio.input(pin))
-        if high != self._levels[pin]:
-            raise DeviceError(
-                f"the mattress line, pin {pin}, reads {'high' if high else 'low'} when driven the "
-                "other way; look for a short circuit, or another program using the pin"
-            )

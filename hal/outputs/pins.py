@@ -1,9 +1,12 @@
 """Pins through the RPi.GPIO API, which rpi-lgpio also provides: lines, buttons and a buzzer."""
 
 import importlib
+import os
+import sys
+import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from hal.errors import DeviceError
@@ -18,13 +21,19 @@ BUZZER_DUTY_PERCENT = 15.0
 def load_gpio() -> Any:
     """The library, set to BCM numbering."""
     try:
-        gpio = importlib.import_module("RPi.GPIO")
+        with _in_scratch_folder():
+            gpio = importlib.import_module("RPi.GPIO")
     except ImportError as error:
         raise DeviceError(
             'driver = "gpio" needs a Raspberry Pi with RPi.GPIO (the pi4 extra) or, on a Pi 5, '
             'rpi-lgpio (the pi5 extra); on any other machine set driver = "simulated"'
         ) from error
-    except (RuntimeError, OSError) as error:
+    except OSError as error:
+        raise DeviceError(
+            f"the pin library cannot start ({error}); check that this user is in the gpio group "
+            "and may write in /dev/shm or /tmp"
+        ) from error
+    except RuntimeError as error:
         raise DeviceError(
             f'driver = "gpio" needs a Raspberry Pi, but the pin library says "{error}"; '
             'on any other machine set driver = "simulated"'
@@ -33,6 +42,25 @@ def load_gpio() -> Any:
         gpio.setwarnings(False)  # we leave outputs driven low, which it would warn of next time
         gpio.setmode(gpio.BCM)
     return gpio
+
+
+@contextmanager
+def _in_scratch_folder() -> Iterator[None]:
+    """lgpio makes a FIFO in the working directory as it is imported, and keeps it open."""
+    if "RPi.GPIO" in sys.modules:
+        yield
+        return
+    in_memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    with tempfile.TemporaryDirectory(prefix="cotside-", dir=in_memory) as scratch:
+        earlier = os.sep
+        with suppress(OSError):
+            earlier = os.getcwd()
+        os.chdir(scratch)
+        try:
+            yield
+        finally:
+            # Under sudo, the earlier folder may be one that this user cannot enter.
+            os.chdir(earlier if os.access(earlier, os.X_OK) else os.sep)
 
 
 @contextmanager

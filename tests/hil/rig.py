@@ -46,7 +46,7 @@ class Rig(contextlib.ExitStack):
         folder.mkdir(exist_ok=True)
         self.link, self.state_dir = folder / "link", folder / "state"
         self.config, self.log = folder / "cotside.toml", folder / "log.txt"
-        self.process = None
+        self.program, self.process = COTSIDE, None
         self.config.write_text(
             f'mode = "{mode}"\nstate_dir = {json.dumps(str(self.state_dir))}\n'
             f"allow_unproven_model = {json.dumps(allow_unproven_model)}\n"
@@ -97,6 +97,7 @@ class Rig(contextlib.ExitStack):
         return current_stay(self.state_dir)
 
     def _launch(self, arguments, **streams):
-        process = self.enter_context(subprocess.Popen([COTSIDE, *map(str, arguments)], **streams))
+        command = [self.program, *map(str, arguments)]
+        process = self.enter_context(subprocess.Popen(command, **streams))
         self.callback(process.kill)
         return process

@@ -5,8 +5,6 @@ The forecast never lifts, so that the mattress runs whatever the model.
 """
 
 import json
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,8 +22,8 @@ from hal.outputs.simulated import press
 from hal.virtual.infant import Episode, VirtualInfant
 from hal.virtual.monitor import Fault
 from models.bundle import load_factory
-from tests.hil import rig as rigs
-from tests.hil.rig import Rig, read_events
+from tests.hil.rig import read_events
+from tests.hil.wired import WiredRig
 
 # Refits are off, since a live one lands when its process ends and a replayed one at the next step.
 # The mattress runs once, since its rest goes on while a restarted box waits for the monitor.
@@ -43,12 +41,7 @@ def rig(tmp_path_factory):
     script = [
         Episode(t_s, "central", 40, nadir_bpm=70, nadir_spo2=78) for t_s in range(30, 9000, 100)
     ]
-    program = folder / "cotside"
-    program.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m tests.hil.wired "$@"\n')
-    program.chmod(0o755)
-    with pytest.MonkeyPatch.context() as patch, Rig(folder, tables=TABLES) as rig:
-        patch.setattr(rigs, "COTSIDE", program)
-        patch.chdir(Path(__file__).parents[2])
+    with WiredRig(folder, tables=TABLES) as rig:
         monitor = rig.serve(VirtualInfant(1, 1, script=script).endless(10_000), speed=FAST)
         rig.start()
         rig.reach(40)

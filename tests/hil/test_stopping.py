@@ -6,56 +6,42 @@ the surface is still: that takes the outside cut-off, and docs/bench-checklist.m
 
 import signal
 import subprocess
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from hal.outputs import Button, Pins
 from hal.outputs.calibration import Calibration, Point
+from hal.outputs.cards import CardState
 from hal.outputs.simulated import press, read_changes
 from hal.virtual.infant import Episode, VirtualInfant
-from tests.hal.outputs.fakes import install_aplay
+from tests.hal.outputs.fakes import MIXER, install_alsa, pin_writes
 from tests.hil import rig as rigs
+from tests.hil.wired import FREEZE_THE_LOOP, WiredRig
 from tests.waiting import eventually
 
 LIMIT_S = 3.0
 ENABLE, HEARTBEAT = Pins().mattress_enable, Pins().heartbeat
-FREEZE_THE_LOOP = signal.SIGUSR1
 
 
 @pytest.fixture
-def rig(tmp_path, monkeypatch):
-    program = tmp_path / "cotside"
-    program.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m tests.hil.wired "$@"\n')
-    program.chmod(0o755)
-    monkeypatch.setattr(rigs, "COTSIDE", program)
-    monkeypatch.setenv("PIN_LOG", str(tmp_path / "pins"))
-    monkeypatch.chdir(Path(__file__).parents[2])
-    with rigs.Rig(tmp_path, tables="[mattress]\nrest_s = 10\n") as rig:
+def rig(tmp_path):
+    with WiredRig(tmp_path, tables="[mattress]\nrest_s = 10\n") as rig:
         yield rig
 
 
 @pytest.fixture
 def card(rig, tmp_path, monkeypatch):
     """Puts the rig on the real driver, with an amplifier on this file."""
-    install_aplay(tmp_path, monkeypatch)
-    card = tmp_path / "card"
+    install_alsa(tmp_path, monkeypatch)
+    card = tmp_path / "Mattress"
     card.touch()
     points = Point(0.2, 8, 28, 0.95), Point(0.4, 16, 56, 0.95)
-    Calibration(str(card), points).save(tmp_path / "mattress.json")
-    real = '"gpio"\nsound = "buzzer"\npins.buzzer = 12'
-    text = rig.config.read_text().replace('"simulated"', real)
-    rig.config.write_text(f'{text}device = "{card}"\ncalibration = "mattress.json"\n')
+    calibration = Calibration("plughw:CARD=Mattress", points, CardState(None, MIXER))
+    calibration.save(tmp_path / "mattress.json")
+    rig.use_pins('calibration = "mattress.json"')
     return card
-
-
-def last_write(folder, pin):
-    """Its time and its level."""
-    rows = [line.split() for line in (folder / "pins").read_text().splitlines()]
-    return next((float(at_s), int(level)) for at_s, p, level in reversed(rows) if int(p) == pin)
 
 
 def is_driven(card):
@@ -65,27 +51,38 @@ def is_driven(card):
 @pytest.mark.parametrize(
     "ending", [signal.SIGTERM, FREEZE_THE_LOOP, signal.SIGKILL, signal.SIGSTOP]
 )
-def test_the_heartbeat_and_the_drive_stop_within_three_seconds(rig, card, tmp_path, ending):
+def test_the_heartbeat_and_the_drive_stop_within_three_seconds(rig, card, ending):
     rig.serve(VirtualInfant(4, 600, script=[]).blocks(10_000), speed=4)
     rig.start()
     rig.wait_for(lambda status: status["mattress"]["on"] and is_driven(card))
-    assert last_write(tmp_path, ENABLE)[1] == 1
+    assert pin_writes(ENABLE)[-1][1] == 1
 
     rig.process.send_signal(ending)
     limit_s = time.time() + LIMIT_S
     time.sleep(LIMIT_S + 0.6)  # long enough for two more toggles, if the loop went on
 
-    assert last_write(tmp_path, HEARTBEAT)[0] < limit_s
+    assert pin_writes(HEARTBEAT)[-1][0] < limit_s
     assert card.stat().st_mtime < limit_s or not is_driven(card)
-    if ending in (signal.SIGTERM, FREEZE_THE_LOOP):
-        at_s, level = last_write(tmp_path, ENABLE)
-        assert level == 0
-        assert at_s < limit_s
-    else:
-        # Nothing in the process can lower the line now. The cut-off opens, and then comes the hook.
-        assert last_write(tmp_path, ENABLE)[1] == 1
-        subprocess.run([rigs.COTSIDE, "outputs-off", "--config", rig.config], check=True)
-        assert last_write(tmp_path, ENABLE)[1] == 0
+    at_s, level = pin_writes(ENABLE)[-1]
+    assert level == 0
+    assert at_s < limit_s
+
+
+def test_a_run_has_the_calibrated_mixer_and_outputs_off_does_not_deny_it(rig, card):
+    volume = card.with_suffix(".volume")
+    volume.write_text("37,37")
+    rig.serve(VirtualInfant(4, 3600, script=[]).blocks(10_000), speed=2)
+    rig.start()
+    eventually(lambda: is_driven(card))
+    assert volume.read_text().strip() == "20,20"
+
+    command = [rig.program, "outputs-off", "--config", rig.config]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "NOT off" in done.stderr
+    # The service finds its line lowered from outside, and ends the run with an alarm.
+    status = rig.wait_for(lambda status: not status["mattress"]["on"])
+    assert "output_fault" in [alarm["condition"] for alarm in status["alarms"]]
 
 
 def test_the_care_and_silence_buttons_from_press_to_outputs_and_records(rig):

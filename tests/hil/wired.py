@@ -1,29 +1,41 @@
-"""`cotside` over mocked pins that are logged to a file, under a forecast that never lifts.
-
-SIGUSR1 freezes the loop alone, and leaves the other threads running.
-"""
+"""`cotside` over mocked pins that are logged to a file, under a forecast that never lifts."""
 
 import os
 import signal
 import sys
 import time
+from pathlib import Path
+from unittest import mock
 
 from edge.cli import main
 from edge.conditions import Condition
 from edge.forecast.suite import Forecasts
-from tests.hal.outputs.fakes import FakeGpio
+from tests.hal.outputs.fakes import BOARD
+from tests.hil.rig import Rig
+
+FREEZE_THE_LOOP = signal.SIGUSR1  # and leave the other threads running
 
 
-class LoggedGpio(FakeGpio):
-    def output(self, channels, level):
-        super().output(channels, level)
-        with open(os.environ["PIN_LOG"], "a") as log:
-            while self.writes:
-                log.write("{} {} {}\n".format(time.time(), *self.writes.pop(0)))
+class WiredRig(Rig):
+    def __init__(self, folder, **options):
+        super().__init__(folder, **options)
+        self.program = folder / "cotside"
+        self.program.write_text(
+            f'#!/bin/sh\ncd "{Path(__file__).parents[2]}"\n'
+            f'exec "{sys.executable}" -m tests.hil.wired "$@"\n'
+        )
+        self.program.chmod(0o755)
+        (folder / "pins").touch()
+        self.enter_context(mock.patch.dict(os.environ, PIN_LOG=str(folder / "pins")))
+
+    def use_pins(self, last_line):
+        """Change to the real driver, and add a line to the last table."""
+        real = '"gpio"\nsound = "buzzer"\npins.buzzer = 12'
+        self.config.write_text(self.config.read_text().replace('"simulated"', real) + last_line)
 
 
 if __name__ == "__main__":
-    sys.modules["RPi.GPIO"] = LoggedGpio()
+    sys.path.append(str(BOARD))
     Forecasts.conditions = frozenset({Condition.FORECAST})
-    signal.signal(signal.SIGUSR1, lambda *_: time.sleep(600))
+    signal.signal(FREEZE_THE_LOOP, lambda *_: time.sleep(600))
     sys.exit(main())

@@ -11,9 +11,11 @@ from calibration.mattress.accelerometer import Acceleration, read_acceleration
 from calibration.mattress.analysis import measure
 from edge.errors import UsageError
 from hal.errors import DeviceError, RecordingError
-from hal.outputs.calibration import Calibration
+from hal.outputs.calibration import Calibration, Point
 from tests.calibration.mattress import rig
 from tests.hal.outputs import fakes
+
+BOX = 'state_dir = "."\noutputs = {driver = "gpio", tone_device = "plughw:CARD=Tones"}\n'
 
 
 @pytest.fixture(scope="module")
@@ -120,12 +122,10 @@ def test_lost_samples_are_refused(tmp_path, axes):
 
 
 def test_play_needs_an_empty_cot_and_leaves_the_amplifier_off(tmp_path, mocker, monkeypatch):
-    gpio, card, config = fakes.install(mocker), tmp_path / "card", tmp_path / "cotside.toml"
-    fakes.install_aplay(tmp_path, monkeypatch)
+    gpio, card, config = fakes.install(mocker), tmp_path / "Mattress", tmp_path / "cotside.toml"
+    fakes.install_alsa(tmp_path, monkeypatch)
     card.touch()
-    config.write_text(
-        f'state_dir = "{tmp_path}"\noutputs.driver = "gpio"\nmattress.device = "{card}"\n'
-    )
+    config.write_text(BOX)
     with pytest.raises(UsageError, match="--cot-is-empty"):
         command("play", "--config", config)
     assert not gpio.writes
@@ -133,6 +133,14 @@ def test_play_needs_an_empty_cot_and_leaves_the_amplifier_off(tmp_path, mocker, 
     assert command("play", "--config", config, "--cot-is-empty") == 0
     assert np.count_nonzero(np.fromfile(card, "<i2")) > drive.RATE_HZ
     assert [level for pin, level in gpio.writes if pin == 17] == [0, 1, 0]
+
+    # The calibration holds the mixer as it was for the drive, not as it is afterwards.
+    card.with_suffix(".volume").write_text("37,37")
+    points = Point(0.2, 8, 28, 0.95), Point(0.4, 16, 56, 0.95)
+    mocker.patch.object(mattress, "read_acceleration")
+    mocker.patch.object(mattress, "measure", return_value=points)
+    assert command("calibrate", "log.csv", "--config", config, "--out", tmp_path / "out") == 0
+    assert Calibration.load(tmp_path / "out").card.mixer == fakes.MIXER
 
 
 def test_a_signal_ends_play_with_the_amplifier_off(tmp_path, mocker, ending_signal):
@@ -142,7 +150,8 @@ def test_a_signal_ends_play_with_the_amplifier_off(tmp_path, mocker, ending_sign
             signal.raise_signal(ending_signal)
 
     gpio, config = fakes.install(mocker), tmp_path / "cotside.toml"
-    config.write_text(f'state_dir = "{tmp_path}"\noutputs.driver = "gpio"\n')
+    config.write_text(BOX)
+    mocker.patch.object(mattress, "read_state")
     mocker.patch.object(drive, "render", return_value=np.ones(drive.RATE_HZ))
     mocker.patch("calibration.commands.mattress.Stream").return_value.failure = None
     mocker.patch("calibration.commands.mattress.time").sleep.side_effect = sleep

@@ -11,14 +11,15 @@ from hal.blocks import Block, Channel, LinkFault, Wave
 from hal.intellivue import advice
 from hal.outputs import alsa
 from hal.outputs.calibration import Calibration, Point
+from hal.outputs.cards import CardState
 from hal.outputs.simulated import read_changes
 from hal.virtual.infant import VirtualInfant
 from hal.virtual.monitor import VirtualMonitor
 from tests.hal.outputs import fakes
 
 REAL = """mode = "treat"
-outputs = {{driver = "gpio", tone_device = "{0}/speaker", pins = {{buzzer = 12}}}}
-mattress = {{device = "{0}/shaker", calibration = "mattress.json"}}
+outputs = {{driver = "gpio", tone_device = "plughw:CARD=speaker", pins = {{buzzer = 12}}}}
+mattress = {{device = "plughw:CARD=shaker", calibration = "mattress.json"}}
 """
 
 
@@ -34,7 +35,8 @@ class Bench:
         (folder / "speaker").touch()
         (folder / "shaker").touch()
         points = Point(0.2, 8, 28, 0.95), Point(0.4, 16, 56, 0.95)
-        Calibration(str(folder / "shaker"), points).save(folder / "mattress.json")
+        card = CardState(None, fakes.MIXER)
+        Calibration("plughw:CARD=shaker", points, card).save(folder / "mattress.json")
 
     def send(self, fault=None, **values):
         waves = {Channel(name): Wave(1, np.full(4, value)) for name, value in values.items()}
@@ -51,7 +53,7 @@ class Bench:
 
 @pytest.fixture
 def bench(tmp_path, mocker, monkeypatch, capsys):
-    fakes.install_aplay(tmp_path, monkeypatch)
+    fakes.install_alsa(tmp_path, monkeypatch)
     monkeypatch.setattr(alsa, "PROOF_S", 0.3)
     for name in ("BURST_S", "LINE_S", "LINK_WAIT_S"):
         monkeypatch.setattr(selftest, name, 0.01)
@@ -99,6 +101,14 @@ def test_a_missing_part_fails_its_check_alone(bench, missing, check, remedy):
     status, failed, said = bench.run(REAL)
     assert (status, failed) == (1, [check])
     assert remedy in said
+
+
+def test_a_mixer_that_cannot_be_set_as_calibrated_fails(bench):
+    (bench.folder / "shaker.volume").write_text("37,37")
+    (bench.folder / "shaker.stuck").touch()
+    _, failed, said = bench.run(REAL)
+    assert failed == ["mattress"]
+    assert "cannot be set as it was calibrated" in said
 
 
 def test_a_mattress_line_that_cannot_rise_is_found(bench, monkeypatch):

@@ -42,7 +42,7 @@ def test_the_level_is_interpolated(tmp_path, um, level):
         (HIGH, {"displacement_um": 17}, "reaches only 16.0"),
         (replace(HIGH, in_band=0.6), {}, "only 60%"),
         (replace(HIGH, peak_um=170), {}, "peaks at 99"),
-        (HIGH, {"device": "plughw:2"}, "was measured on"),
+        (HIGH, {"device": "plughw:Other"}, "was measured on"),
     ],
 )
 def test_a_calibration_that_does_not_cover_the_drive_is_refused(tmp_path, high, settings, message):
@@ -61,12 +61,40 @@ def test_tones_may_not_share_the_mattress_card(tmp_path, device):
 
 
 @pytest.mark.parametrize(
+    ("tones", "mattress"),
+    [
+        ("plughw:1,0", "plughw:2,0"),
+        ("plughw:CARD=Device", "plughw:CARD=Device_1"),
+        ("plughw:CARD=Audio", "plughw:CARD=Audio_1"),
+        ("pipewire", "plughw:CARD=Mattress"),
+        ("dmix", "plughw:CARD=Mattress"),
+        ("plughw:CARD=Tones", "pulse"),
+        ("plughw:CARD=Tones", "hw:1"),
+    ],
+)
+def test_names_that_a_reboot_could_swap_are_refused(tmp_path, tones, mattress):
+    settings = calibrated(tmp_path, LOW, HIGH, device=mattress)
+    with pytest.raises(UsageError, match="by its USB port"):
+        calibrated_amplifier(OutputSettings("gpio", tone_device=tones), settings, "treat")
+
+
+def test_a_calibration_of_the_release_still_drives_and_says_what_it_lacks(tmp_path, caplog):
+    points = [vars(LOW), vars(HIGH)]
+    stored = {"version": 1, "device": "plughw:CARD=Mattress", "points": points}
+    (tmp_path / "old.json").write_text(json.dumps(stored))
+    mattress = MattressSettings(calibration=tmp_path / "old.json")
+    assert calibrated_amplifier(REAL, mattress, "treat").level == pytest.approx(0.3)
+    assert "holds no mixer levels" in caplog.text
+
+
+@pytest.mark.parametrize(
     "damage",
     [
         lambda text: "",
         lambda text: text[:80],
         lambda text: json.dumps([1]),
-        lambda text: text.replace('"version": 1', '"version": 2'),
+        lambda text: text.replace('"version": 2', '"version": 3'),
+        lambda text: text.replace('"card": null', '"card": {"mixer": 1}'),
         lambda text: text.replace("0.4", "4"),
         lambda text: text.replace("16", "NaN"),
         lambda text: text.replace("16", "7"),

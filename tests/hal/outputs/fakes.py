@@ -1,5 +1,9 @@
-"""RPi.GPIO as its manual describes it, refusals included, with a record of every write."""
+"""RPi.GPIO as its manual describes it, with a record of every write, and sound cards as files."""
 
+import os
+from pathlib import Path
+
+BOARD = Path(__file__).with_name("board")  # on sys.path, it gives every process the same pins
 BCM, OUT, IN, LOW, HIGH, PUD_OFF, PUD_UP = 11, 0, 1, 0, 1, 20, 22
 
 
@@ -82,17 +86,50 @@ def _listed(channels):
 
 
 def install(mocker):
+    """These pins exist in this process alone, so it drives the enable line with no guard."""
+    from hal.outputs.guard import EnableLine
+
     gpio = FakeGpio()
     mocker.patch.dict("sys.modules", {"RPi": mocker.Mock(GPIO=gpio), "RPi.GPIO": gpio})
+    mocker.patch("hal.outputs.gpio.GuardedLine", EnableLine)
     return gpio
 
 
-def install_aplay(folder, monkeypatch):
-    """An aplay that copies its input to the file named as its device, if that file exists."""
-    program = folder / "aplay"
-    program.write_text(
-        '#!/bin/sh\ncard=${2#--device=}\n[ -e "$card" ] && exec cat >>"$card"\n'
-        'echo "aplay: audio open error: No such device" >&2; exit 1\n'
-    )
-    program.chmod(0o755)
+def pin_writes(pin):
+    """The wall time and level of each write to one of the shared pins."""
+    rows = [line.split() for line in Path(os.environ["PIN_LOG"]).read_text().split("\n")[:-1]]
+    return [(float(at_s), int(level)) for at_s, written, level in rows if int(written) == pin]
+
+
+APLAY = """#!/bin/sh
+card=${2#--device=}
+case $card in plughw:CARD=*) card=${0%/*}/${card#*=} ;; esac
+[ -e "$card" ] && exec cat >>"$card"
+echo "aplay: audio open error: No such device" >&2; exit 1
+"""
+AMIXER = """#!/bin/sh
+card=${0%/*}/${1#--device=hw:}
+[ -e "$card" ] || { echo "amixer: Control hw open error: No such device" >&2; exit 1; }
+if [ "$2" = cset ]; then
+    [ -e "$card.stuck" ] || echo "$5" >"$card.volume"
+    exit 0
+fi
+cat <<END
+numid=1,iface=PCM,name='Playback Channel Map'
+  ; type=INTEGER,access=r----R--,values=2,min=0,max=36,step=0
+  : values=0,0
+numid=6,iface=MIXER,name='Speaker Playback Volume'
+  ; type=INTEGER,access=rw---R--,values=2,min=0,max=37,step=0
+  : values=$(cat "$card.volume" 2>/dev/null || echo 20,20)
+  | dBminmax-min=-37.00dB,max=0.00dB
+END
+"""
+MIXER = {"iface=MIXER,name='Speaker Playback Volume'": "20,20"}
+
+
+def install_alsa(folder, monkeypatch):
+    """A card is a file in the folder, which takes its samples. NAME.volume is its mixer."""
+    for name, script in (("aplay", APLAY), ("amixer", AMIXER)):
+        (folder / name).write_text(script)
+        (folder / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(folder), prepend=":")

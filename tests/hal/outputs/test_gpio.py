@@ -23,7 +23,7 @@ def gpio(mocker):
 
 @pytest.fixture
 def card(tmp_path, monkeypatch):
-    fakes.install_aplay(tmp_path, monkeypatch)
+    fakes.install_alsa(tmp_path, monkeypatch)
     monkeypatch.setattr(alsa, "RETRY_S", 0.05)
     monkeypatch.setattr(alsa, "PROOF_S", 0.3)
     return tmp_path / "card"
