@@ -1,7 +1,7 @@
 """When the mattress runs, and the limits on its time. Times are signal time."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from edge.conditions import Condition
 from edge.policy.settings import MattressSettings
@@ -9,6 +9,7 @@ from edge.policy.table import RULES, Effect
 from edge.records import Event, Kind
 
 HOUR_S = 3600.0
+DAY_S = 24 * HOUR_S
 # The surface stops a little after the policy does: a block's delay, a buffer and the ramp.
 # Every run is charged this much more than it lasted, and is ended this much before a limit.
 OVERRUN_S = 5.0
@@ -21,10 +22,45 @@ BARS = (Effect.HOLD, Effect.STOP)
 Run = tuple[float, float]
 
 
+class Limit(NamedTuple):
+    """The mattress runs for at most `most_s` of any `window_s`. `past` is oldest first."""
+
+    window_s: float
+    most_s: float
+
+    def allowance_s(self, past: list[Run], t_s: float) -> float:
+        """The longest run from now that keeps every window within the limit.
+
+        The window that ends with the run must hold the rest that is owed. So go back until that
+        much rest has passed; what ran in that stretch comes off the allowance.
+        """
+        allowance_s, owed_s = self.most_s, self.window_s - self.most_s
+        for start_s, end_s in reversed(past):
+            owed_s -= t_s - end_s
+            if owed_s <= 0:
+                break
+            allowance_s -= end_s - start_s
+            t_s = start_s
+        return allowance_s - OVERRUN_S
+
+    def allows_from_s(self, past: list[Run], length_s: float) -> float:
+        """The time from which a run of this length is allowed."""
+        spare_s, later_runs_s = self.most_s - OVERRUN_S - length_s, 0.0
+        for start_s, end_s in reversed(past):
+            if later_runs_s + end_s - start_s > spare_s:
+                # This run is one too many: wait until the rest since its end is what is owed.
+                return end_s + later_runs_s + self.window_s - self.most_s + 0.001
+            later_runs_s += end_s - start_s
+        return -math.inf
+
+
 class Mattress:
     def __init__(self, settings: MattressSettings) -> None:
         self._settings = settings
+        self._hour = Limit(HOUR_S, HOUR_S * settings.share_of_hour)
+        self._day = Limit(DAY_S, HOUR_S * settings.hours_per_day)
         self._past: list[Run] = []  # oldest first
+        self._rested_s = -math.inf  # the time from which a run worth starting is allowed
         self._run: Run | None = None  # its start and its planned end
 
     @property
@@ -36,18 +72,19 @@ class Mattress:
 
     def wait_s(self, t_s: float) -> float:
         """How long the limits would keep a forecast waiting."""
-        return 0.0 if self._run else max(self._rested_s() - t_s, 0.0)
+        return 0.0 if self._run else max(self._rested_s - t_s, 0.0)
 
     def room_s(self, t_s: float, conditions: frozenset[Condition], care: bool) -> float:
         """How long a run that was asked for now could last; 0 if none could start."""
         barred = any(RULES[condition].mattress in BARS for condition in conditions)
-        if self._run or care or barred or t_s < self._rested_s():
+        if self._run or care or barred or t_s < self._rested_s:
             return 0.0
-        return min(self._settings.run_s, self._allowance_s(t_s))
+        allowances_s = (limit.allowance_s(self._past, t_s) for limit in (self._hour, self._day))
+        return min(self._settings.run_s, *allowances_s)
 
     def due_s(self, t_s: float) -> float:
         """The next time at which something may change even if the conditions do not."""
-        due_s = self._run[1] if self._run else self._rested_s()
+        due_s = self._run[1] if self._run else self._rested_s
         return due_s if due_s > t_s else math.inf
 
     def step(
@@ -71,8 +108,8 @@ class Mattress:
         if not self._run:
             return []
         start_s, self._run = self._run[0], None
-        self._past = [run for run in self._past if run[1] > t_s - HOUR_S]
-        self._past.append((start_s, t_s + OVERRUN_S))
+        recent = [run for run in self._past if run[1] > t_s - DAY_S]
+        self.restore([*recent, (start_s, t_s + OVERRUN_S)])
         details = {"reason": reason, "duration_s": round(t_s - start_s, 3)}
         return [Event(t_s, Kind.MATTRESS, "end", start_s, details)]
 
@@ -89,38 +126,22 @@ class Mattress:
             start_s = max(t_s, runs[-1][1]) if runs else t_s
             runs.append((start_s, start_s + UNSAVED_S))
         now_s = max(t_s, runs[-1][1]) if runs else t_s
-        return [(start - now_s, end - now_s) for start, end in runs if end > now_s - HOUR_S]
+        return [(start - now_s, end - now_s) for start, end in runs if end > now_s - DAY_S]
 
     def restore(self, history: list[Run]) -> None:
-        self._past = history
+        self._past, self._rested_s = history, -math.inf
+        if history:
+            length_s = min(self._settings.run_s, SHORTEST_RUN_S)
+            self._rested_s = max(
+                history[-1][1] + self._settings.rest_s,
+                *(limit.allows_from_s(history, length_s) for limit in (self._hour, self._day)),
+            )
 
-    def _allowance_s(self, t_s: float) -> float:
-        """The longest run from now that keeps every hour within its share.
-
-        The hour that ends with the run must hold the rest that is owed. So go back until that
-        much rest has passed; what ran in that stretch comes off the allowance.
-        """
-        allowance_s = HOUR_S * self._settings.share_of_hour
-        owed_s = HOUR_S - allowance_s
-        for start_s, end_s in reversed(self._past):
-            owed_s -= t_s - end_s
-            if owed_s <= 0:
-                break
-            allowance_s -= end_s - start_s
-            t_s = start_s
-        return allowance_s - OVERRUN_S
-
-    def _rested_s(self) -> float:
-        """The time from which a run worth starting is allowed."""
-        if not self._past:
-            return -math.inf
-        share_s = HOUR_S * self._settings.share_of_hour
-        spare_s = share_s - OVERRUN_S - min(self._settings.run_s, SHORTEST_RUN_S)
-        rested_s = self._past[-1][1] + self._settings.rest_s
-        for start_s, end_s in reversed(self._past):
-            if end_s - start_s > spare_s:
-                # This run is one too many: wait until the rest since its end is what is owed.
-                later_runs_s = sum(end - start for start, end in self._past if start >= end_s)
-                return max(rested_s, end_s + later_runs_s + HOUR_S - share_s + 0.001)
-            spare_s -= end_s - start_s
-        return rested_s
+    def heaviest_history(self) -> list[Run]:
+        """The most, and the latest, that the limits can have let run before time 0."""
+        runs: list[Run] = []
+        for hours_ago in range(24):
+            length_s = min(self._hour.most_s, self._day.most_s - hours_ago * self._hour.most_s)
+            if length_s > 0:
+                runs.insert(0, (-hours_ago * HOUR_S - length_s, -hours_ago * HOUR_S))
+        return runs

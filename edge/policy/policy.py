@@ -6,7 +6,7 @@ from typing import Any
 
 from edge.conditions import Condition
 from edge.policy.alarms import Alarms
-from edge.policy.mattress import HOUR_S, Mattress, Run
+from edge.policy.mattress import Mattress, Run
 from edge.policy.settings import AlarmSettings, MattressSettings, Mode
 from edge.policy.table import RULES, Effect
 from edge.records import Event
@@ -88,12 +88,12 @@ class Policy:
         """Continue from a snapshot, before the first step.
 
         Anything unreadable, None included, is taken to mean that the mattress has only just used
-        up its share of the hour.
+        up its hour and its day.
         """
         try:
             runs, latched = _parse(snapshot)
         except (KeyError, TypeError, ValueError, OverflowError):
-            runs, latched = [(-HOUR_S / 2, 0.0)], []
+            runs, latched = self._mattress.heaviest_history(), []
         self._mattress.restore(runs)
         self._alarms.latch(latched)
         self._publish()

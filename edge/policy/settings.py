@@ -18,7 +18,10 @@ class AlarmSettings:
 
 @dataclass(frozen=True)
 class MattressSettings:
-    """The upper ends are the most that published trials used, not proven limits of safety."""
+    """The upper ends are the most that published trials used, not proven limits of safety.
+
+    None of those trials lasted a day, so `hours_per_day` rests on no evidence.
+    """
 
     drive: Literal["amplifier", "line"] = "amplifier"
     device: str = "plughw:CARD=Mattress"
@@ -27,6 +30,7 @@ class MattressSettings:
     run_s: float = field(default=600.0, metadata={"range": (10, LONGEST_RUN_S)})
     rest_s: float = field(default=60.0, metadata={"range": (10, 3600)})
     share_of_hour: float = field(default=0.5, metadata={"range": (0.05, 0.5)})
+    hours_per_day: float = field(default=9.0, metadata={"range": (0.25, 12)})
 
     def __post_init__(self) -> None:
         # These ranges are the safety limits, so they hold however the settings were made.

@@ -149,11 +149,12 @@ def test_a_restart_keeps_an_unseen_alarm_and_forgets_a_silence():
         for runs in ({}, [[-1, -9]], [[1, 2]], [[float("nan"), 0]], [[-9]], [[-(10**400), 0]])
     ],
 )
-def test_a_damaged_snapshot_rests_the_mattress_for_half_an_hour(snapshot):
+def test_a_damaged_snapshot_counts_as_a_day_just_used_up(snapshot):
     bench = Bench()
     bench.policy.restore(snapshot)
-    assert not bench.hold(1800, C.FORECAST).mattress
-    assert bench.hold(1, C.FORECAST).mattress
+    # Nine hours, at half of each hour, can have begun 17.5 hours ago.
+    assert bench.policy.status()["mattress"]["wait_s"] == pytest.approx(6.5 * 3600, abs=60)
+    assert not bench.hold(60, C.FORECAST).mattress
 
 
 @pytest.mark.parametrize(

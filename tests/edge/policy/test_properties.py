@@ -16,6 +16,7 @@ from hal.outputs import ALL_OFF, Priority
 PLAIN_EVENTS = {C.APNEA, C.BRADYCARDIA, C.DESATURATION}
 SEVERE_EVENTS = {C.ASYSTOLE, C.APNEA_SEVERE, C.BRADYCARDIA_SEVERE, C.DESATURATION_SEVERE}
 FORECAST = frozenset({C.FORECAST})
+MISHAPS = ["", "", "silence", "stop", "kill", "kill before saving", "damage"]
 
 any_conditions = st.frozensets(st.sampled_from(list(C)), max_size=3)
 mattress_settings = st.builds(
@@ -29,15 +30,16 @@ stretches = st.tuples(
     st.one_of(st.just(FORECAST), st.just(FORECAST), any_conditions.map(FORECAST.union)),
     st.sampled_from([False] * 7 + [True]),
     st.sampled_from([1, 7, 50, 400, 1790, 2500]),
-    st.sampled_from(["", "", "silence", "stop", "kill", "kill before saving", "damage"]),
+    st.sampled_from(MISHAPS),
 )
 
 
 @dataclass
 class Box:
-    """A policy stepped once a second, and saved as the service saves it. Restarts are instant."""
+    """A policy stepped every `step_s`, and saved as the service saves it. Restarts are instant."""
 
     mattress: MattressSettings
+    step_s: int = 1
     saved: list = field(default_factory=list)
     on: list = field(default_factory=list)
 
@@ -52,7 +54,7 @@ class Box:
         if self.t_s % 60 == 0 or any(event.kind is Kind.MATTRESS for event in events):
             self.saved = [self.saved[-1], self.policy.snapshot()]
         self.on.append(self.policy.commands.mattress)
-        self.t_s += 1
+        self.t_s += self.step_s
 
     def suffer(self, mishap):
         if mishap == "silence":
@@ -87,6 +89,33 @@ def test_mattress_limits_hold_through_conditions_buttons_and_restarts(mattress, 
     edges = np.flatnonzero(np.diff(on, prepend=0, append=0))
     assert np.all(edges[1::2] - edges[::2] <= min(mattress.run_s, 1800))
     assert np.all(edges[2::2] - edges[1:-1:2] >= mattress.rest_s)
+
+
+@settings(max_examples=25)
+@given(
+    st.sampled_from([0.25, 2, 9, 12]),
+    st.sampled_from([45, 600, 1800]),
+    st.lists(
+        st.tuples(st.booleans(), st.integers(1, 2000), st.sampled_from(MISHAPS)),
+        min_size=8,
+        max_size=14,
+    ),
+)
+@example(9, 600, [(True, 1440, "")] * 8)
+@example(2, 600, [(True, 700, "damage")] * 12)
+def test_the_cap_on_any_24_hours_holds_through_restarts(hours, run_s, life):
+    box = Box(MattressSettings(run_s=run_s, hours_per_day=hours), step_s=15)
+    box.start()
+    for warned, steps, mishap in life:
+        for _ in range(steps):
+            box.step(FORECAST if warned else frozenset(), False)
+        box.suffer(mishap)
+    day = 86400 // box.step_s
+    total_h = np.concatenate([np.zeros(day), np.cumsum(box.on)]) * box.step_s / 3600
+    # A step this coarse can end the last run of a day up to one step late.
+    assert (total_h[day:] - total_h[:-day]).max() <= hours + box.step_s / 3600
+    if all(warned and not mishap for warned, _, mishap in life) and len(box.on) >= 2 * day:
+        assert total_h[-1] >= 2 * 0.95 * hours
 
 
 @given(mattress_settings)

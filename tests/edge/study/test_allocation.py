@@ -60,13 +60,13 @@ def test_warnings_go_untreated_at_the_set_share():
 
 
 def test_a_crossover_needs_no_forecast_and_its_defaults_deliver_the_whole_dose():
-    events, running = run(CROSSOVER, lambda _: frozenset(), 12 * HOUR_S)
+    events, running = run(CROSSOVER, lambda _: frozenset(), 30 * HOUR_S)
     planned = np.zeros(len(running), bool)
     for event in allocations(events):
         assert event.details["starts_in_s"] == 300
         start_s = int(event.t_s) + 300
         planned[start_s : start_s + 600] = event.details["arm"] == "continuous"
-    assert planned.sum() == 24 * 600
+    assert planned.sum() == 60 * 600
     assert not (running & ~planned).any()
     assert running.sum() > 0.99 * planned.sum()
 
