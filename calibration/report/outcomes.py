@@ -1,192 +1,220 @@
-"""What came of each warning and each event, by running the box's own audit over the stay's files.
-
-The audit decides which events count and which were caught. Lead times and false warnings are as in
-calibration.scoring, except that a warning is false only if its whole horizon could be watched.
-"""
+"""What came of each warning and each event, by the self-audit's rules, with staff's reviews."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from calibration.report.stay import Period, Stay, Stretch, during, mapping
-from calibration.scoring import Flags
-from edge.forecast.audit import SETTLE_S, Audit, Tally
+from calibration.report.period import Period
 from edge.forecast.episodes import RECOVERY_S
-from edge.forecast.table import FORECASTS, PAPERS, WARNING
-from edge.forecast.types import STEP_S, Moment
+from edge.forecast.table import PAPERS, WARNING
+from edge.forecast.types import STEP_S
 from edge.pipeline import RISK_ROW_S
-from edge.records import Event, Kind
+from edge.records import Kind
+from edge.round.stretches import Flags, Stretch, during, mapping, number
+from edge.stay import files
+from edge.stay.reviews import Verdict, read_reviews
+from edge.stay.rows import row_pieces
 from models.arrays import Floats
 from models.hazard.model import LEAD_S
 
-RISK_COLUMNS = {"apnea": 1, "bradycardia": 2, "event": 3}
-NAMES = {"apnea": "Apnea", "bradycardia": "Bradycardia", "event": "Warning", "fusion": "Combined"}
-# A step's warning first counts for an onset this many steps later.
-LAG_STEPS = LEAD_S // STEP_S + 1
+
+class Forecast(NamedTuple):
+    title: str
+    targets: Collection[Kind]
+    horizon_s: int
+    columns: tuple[str, ...]  # of risk.csv. It had a forecast wherever any of them is filled.
+
+
+FORECASTS = {
+    WARNING.name: Forecast("The box's", WARNING.targets, WARNING.horizon_s, ("event_probability",)),
+    # Some bundles of release 0.1 had this one, whose risk was not stored.
+    "fusion": Forecast(
+        "Combined", WARNING.targets, WARNING.horizon_s, ("apnea_risk", "bradycardia_risk")
+    ),
+    **{
+        row.name: Forecast(row.name.capitalize(), row.targets, row.horizon_s, (f"{row.name}_risk",))
+        for row in PAPERS
+    },
+}
 
 
 class Outcome(StrEnum):
     CAUGHT = "caught"
     MISSED = "missed"
+    ARTIFACT = "artifact"
     MATTRESS = "mattress"
     CARE = "care"
     CLUSTER = "soon after another"
     UNKNOWN = "no forecast"
-    UNSETTLED = "end of record"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Judged:
-    event: Stretch
+    """Of overlapping events, taken as one."""
+
+    onset_s: float
+    offset_s: float
     outcome: Outcome
     lead_s: float  # NaN if no warning came in time
+
+    @property
+    def text(self) -> str:
+        if self.outcome is Outcome.MISSED:
+            return "missed"
+        ahead = f"{self.lead_s:.0f} s ahead"
+        if self.outcome is Outcome.CAUGHT:
+            return ahead
+        return f"{ahead}; " * math.isfinite(self.lead_s) + f"not scored: {self.outcome}"
 
 
 @dataclass(frozen=True)
 class Account:
-    """One forecast's record over the stay."""
+    """One forecast's record over the period."""
 
-    name: str
+    title: str
     horizon_s: float
-    tally: Tally
     events: list[Judged]
     warnings: int
     true_warnings: int
     false_warnings: int
+    scored_s: float
+    covered_share: float  # of that time, in which an event would have been caught
 
     @property
     def leads_s(self) -> list[float]:
         return [each.lead_s for each in self.events if each.outcome is Outcome.CAUGHT]
 
 
-def judge(stay: Stay) -> list[Account]:
-    named = {*mapping(stay.summary.get("forecasts")), *(w.subject for w in stay.of(Kind.FORECAST))}
-    rows = FORECASTS if WARNING.name in named else PAPERS
-    if "fusion" in named and WARNING.name not in named:  # the warning of version 0.1
-        rows = (*PAPERS, WARNING._replace(name="fusion"))
-    return [_Forecast(stay, row.name, row.targets, row.horizon_s).account() for row in rows]
+def judge(period: Period) -> list[Account]:
+    """The one that drives the outputs comes first."""
+    stay = period.stay
+    names = {each.subject for each in stay.of(Kind.FORECAST)}
+    names |= set(mapping(stay.summary.get("forecasts")))
+    if WARNING.name in names and not any(s.subject == "fusion" for s in stay.of(Kind.FORECAST)):
+        names.discard("fusion")  # only another name for the same warning
+    steps = _Steps(period)
+    return [steps.account(name) for name in FORECASTS if name in names]
 
 
-class _Forecast:
-    """The steps of one forecast, as far as the files tell them."""
+class _Steps:
+    """The forecasts' steps, from a horizon before the period to a horizon after it."""
 
-    def __init__(self, stay: Stay, name: str, targets: Collection[Kind], horizon_s: float) -> None:
-        self._stay, self._name, self._targets, self._horizon_s = stay, name, targets, horizon_s
-        self._events = stay.of(*targets)
-        self._warnings = [each for each in stay.of(Kind.FORECAST) if each.subject == name]
-        self._runs = [
-            np.arange(start_s + STEP_S, end_s + 1e-6, STEP_S) for start_s, end_s in stay.runs_s
-        ]
-        self._t_s = t_s = np.concatenate(self._runs)
-        self._warning = during([_held(each) for each in self._warnings], t_s)
-        # A step is marked if the thing was on at any of its ticks.
-        care_s = [(a_s, b_s + STEP_S - 0.3) for a_s, b_s in map(_held, stay.of(Kind.CARE))]
-        runs_s = [
-            (a_s + 0.1, b_s + STEP_S - 0.1) for a_s, b_s in map(_held, stay.of(Kind.MATTRESS))
-        ]
-        self._care, self._stimulated = during(care_s, t_s), during(runs_s, t_s)
-        self._known = self._find_known() | self._warning
+    def __init__(self, period: Period) -> None:
+        self._period, stay = period, period.stay
+        margin_s = 2 * max(forecast.horizon_s for forecast in FORECASTS.values())
+        first_s = max(period.start_s - margin_s, 0) // STEP_S * STEP_S + STEP_S
+        last_s = min(period.end_s + margin_s, stay.duration_s)
+        self._t_s = np.arange(first_s, max(last_s, first_s) + 1e-6, STEP_S)
+        self._reviews = read_reviews(stay.folder)
+        self._care = self._touched(_held_s(stay.of(Kind.CARE)))
+        # A replay's own mattress runs reached nobody, and so hid no outcome.
+        real_s = stay.summary.get("real_mattress_runs_s")
+        if isinstance(real_s, list):
+            pairs = (run for run in real_s if isinstance(run, list) and len(run) == 2)
+            runs_s = np.reshape([list(map(number, run)) for run in pairs], (-1, 2))
+        else:
+            runs_s = _held_s(stay.of(Kind.MATTRESS))
+        self._stimulated = self._touched(runs_s)
+        self._columns = sorted({name for each in FORECASTS.values() for name in each.columns})
+        self._filled = np.zeros((len(self._t_s), len(self._columns)), bool)
+        for rows in row_pieces(stay.folder / files.RISK, self._columns, first_s, last_s + 1):
+            for later_s in range(0, RISK_ROW_S, STEP_S):
+                index = self._t_s.searchsorted(rows[:, 0] + later_s).clip(0, len(self._t_s) - 1)
+                self._filled[index] = np.isfinite(rows[:, 1:])
 
-    def account(self) -> Account:
-        tally, scored, caught = self._audit()
-        events = [self._judge(event, caught) for event in self._events]
-        caught_s = np.array([e.event.onset_s for e in events if e.outcome is Outcome.CAUGHT])
-        refuted = self._refuted(scored)
+    def account(self, name: str) -> Account:
+        period, t_s, forecast = self._period, self._t_s, FORECASTS[name]
+        horizon_s = forecast.horizon_s
+        held_s = _held_s([s for s in period.stay.of(Kind.FORECAST) if s.subject == name])
+        warning = during(held_s, t_s)
+        columns = [self._columns.index(column) for column in forecast.columns]
+        known = self._filled[:, columns].any(axis=1) | warning
+        spells_s = self._spells_s(forecast.targets)
+        recovered = ~during(spells_s + np.array([0, RECOVERY_S]), t_s)
+        warning &= recovered
+        events, earlier_s = [], -math.inf
+        for onset_s, offset_s in spells_s.tolist():
+            if period.start_s <= max(onset_s, 0) < period.end_s:
+                events.append(self._judge(onset_s, offset_s, earlier_s, horizon_s, known, warning))
+            earlier_s = offset_s
+
+        inside = (t_s > period.start_s) & (t_s <= period.end_s)
+        disturbed = self._care | self._stimulated
+        lead, horizon = LEAD_S // STEP_S + 1, horizon_s // STEP_S
+        scored = inside & _any_within(known & recovered, -lead, -lead) & recovered
+        scored &= ~_any_within(disturbed, -horizon, 0)
+        covered = scored & _any_within(warning, -horizon, -lead)
+        # Another forecast's risk shows that the box went on watching.
+        upset = disturbed | ~recovered | ~(self._filled.any(axis=1) | known)
+        upset[-1] = True
+        refuted = warning & ~_any_within(upset, 0, horizon)
+        caught_s = np.array([each.onset_s for each in events if each.outcome is Outcome.CAUGHT])
+        held_s = held_s[(held_s[:, 0] >= period.start_s) & (held_s[:, 0] < period.end_s)]
         true = false = 0
-        for warning in self._warnings:
-            first, stop = self._t_s.searchsorted(_held(warning))
-            leads_s = caught_s[:, None] - self._t_s[first:stop]
-            if np.any((leads_s > LEAD_S) & (leads_s <= self._horizon_s)):
-                true += 1
+        for first, stop in t_s.searchsorted(held_s).tolist():
+            if len(on_s := t_s[first:stop][warning[first:stop]]):
+                reach_s = [on_s[0] + LEAD_S, on_s[-1] + horizon_s]
+                if np.diff(caught_s.searchsorted(reach_s, "right"))[0]:
+                    true += 1
+                else:
+                    false += bool(refuted[first:stop].any())
+        steps = np.count_nonzero(scored)
+        share = np.count_nonzero(covered) / max(steps, 1)
+        counts = len(held_s), true, false
+        return Account(forecast.title, horizon_s, events, *counts, steps * STEP_S, share)
+
+    def _judge(
+        self,
+        onset_s: float,
+        offset_s: float,
+        earlier_s: float,
+        horizon_s: float,
+        known: Flags,
+        warning: Flags,
+    ) -> Judged:
+        since_s = max(onset_s - horizon_s, earlier_s)  # one warning is credited with one event
+        first, since, late, now = self._t_s.searchsorted(
+            [onset_s - horizon_s, since_s, onset_s - LEAD_S, onset_s]
+        )
+        warned = np.flatnonzero(warning[since:late])
+        lead_s = onset_s - self._t_s[since + warned[0]] if len(warned) else math.nan
+        reasons = {
+            Outcome.ARTIFACT: self._reviews.verdict(onset_s, offset_s) is Verdict.ARTIFACT,
+            Outcome.MATTRESS: self._stimulated[first : now + 1].any(),
+            Outcome.CARE: self._care[first : now + 1].any(),
+            Outcome.CLUSTER: late > 0 and self._t_s[late - 1] < earlier_s + RECOVERY_S,
+            Outcome.UNKNOWN: late == 0 or not known[late - 1],
+            Outcome.CAUGHT: len(warned) > 0,
+        }
+        outcome = next((outcome for outcome, holds in reasons.items() if holds), Outcome.MISSED)
+        return Judged(onset_s, offset_s, outcome, lead_s)
+
+    def _spells_s(self, targets: Collection[Kind]) -> Floats:
+        parts = (each for kind in targets for each in self._period.stay.of(kind))
+        spells_s: list[list[float]] = []
+        for part in sorted(parts, key=lambda part: part.onset_s):
+            if spells_s and part.onset_s <= spells_s[-1][1]:
+                spells_s[-1][1] = max(spells_s[-1][1], part.offset_s)
             else:
-                false += bool(refuted[first:stop].any())
-        return Account(self._name, self._horizon_s, tally, events, len(self._warnings), true, false)
+                spells_s.append([part.onset_s, part.offset_s])
+        return np.reshape(spells_s, (-1, 2))
 
-    def _find_known(self) -> Flags:
-        if self._name in RISK_COLUMNS:
-            risks = self._stay.risks
-            rows_s = risks[np.isfinite(risks[:, RISK_COLUMNS[self._name]]), 0]
-            return _within(rows_s, self._t_s - RISK_ROW_S, self._t_s)
-        # The combined risk is not stored, so its own rule stands in.
-        marks_s = np.sort(np.append(self._stay.beats[:, 0], self._stay.breaths[:, 0]))
-        spells_s = [(each.known_s, each.over_s + RECOVERY_S) for each in self._events]
-        watched = _within(marks_s, self._t_s - STEP_S, self._t_s)
-        return watched & ~self._care & ~during(spells_s, self._t_s)
-
-    def _audit(self) -> tuple[Tally, Flags, dict[int, bool]]:
-        """The counts, the scored steps, and whether each scored onset was caught, by its step."""
-        news = defaultdict(list)
-        for each in self._events:
-            kind = Kind(each.kind)
-            news[self._step(each.known_s)].append(Event(each.known_s, kind, "start", each.onset_s))
-            # An end that a restart wrote belongs to no step of the next run.
-            if each.ended and during(self._stay.runs_s, np.array([each.over_s - 1e-3]))[0]:
-                end = Event(each.over_s, kind, "end", each.onset_s, {"duration_s": each.length_s})
-                news[self._step(each.over_s)].append(end)
-        flags = np.column_stack([self._care, self._stimulated, self._known, self._warning]).tolist()
-        tally, scored, caught, step = Tally(), np.zeros(len(flags), bool), {}, 0
-        for run in self._runs:
-            audit = Audit(self._targets, self._horizon_s)
-            audit.tally = tally
-            for t_s in run.astype(int).tolist():
-                care, stimulated, known, warning = flags[step]
-                steps, events, hits = tally.steps, tally.events, tally.caught
-                audit.step(Moment(t_s, news.get(step, ()), care, stimulated), known, warning)
-                settled = step - SETTLE_S // STEP_S
-                if tally.steps > steps:
-                    scored[settled] = True
-                if tally.events > events:
-                    caught[settled] = tally.caught > hits
-                step += 1
-        return tally, scored, caught
-
-    def _judge(self, event: Stretch, caught: dict[int, bool]) -> Judged:
-        step = self._step(event.onset_s)
-        before = slice(self._step(event.onset_s - self._horizon_s), step + 1)
-        leads_s = event.onset_s - self._t_s[before][self._warning[before]]
-        lead_s = max(leads_s[leads_s > LEAD_S].tolist(), default=math.nan)
-        if step not in caught:
-            return Judged(event, self._why_unscored(event, before), lead_s)
-        # Taken out, since two onsets in one step count once.
-        if caught.pop(step):
-            return Judged(event, Outcome.CAUGHT, lead_s)
-        return Judged(event, Outcome.MISSED, math.nan)
-
-    def _why_unscored(self, event: Stretch, before: slice) -> Outcome:
-        if self._stimulated[before].any():
-            return Outcome.MATTRESS
-        if self._care[before].any():
-            return Outcome.CARE
-        earlier = self._events[: self._events.index(event)]
-        if any(event.onset_s <= other.over_s + RECOVERY_S for other in earlier):
-            return Outcome.CLUSTER
-        if any(0 <= end_s - event.onset_s < SETTLE_S + STEP_S for _, end_s in self._stay.runs_s):
-            return Outcome.UNSETTLED
-        return Outcome.UNKNOWN
-
-    def _refuted(self, scored: Flags) -> Flags:
-        """The steps at which a warning would count, and that a whole quiet horizon followed."""
-        t_s = self._t_s
-        upsets_s = [
-            t_s[self._care | self._stimulated],
-            [event.onset_s for event in self._events],
-            [end_s for _, end_s in self._stay.runs_s],
-        ]
-        upset = _within(np.sort(np.concatenate(upsets_s)), t_s - STEP_S, t_s + self._horizon_s)
-        return np.append(scored, [False] * LAG_STEPS)[LAG_STEPS:] & ~upset
-
-    def _step(self, t_s: float) -> int:
-        return int(self._t_s.searchsorted(t_s))
+    def _touched(self, periods_s: Floats) -> Flags:
+        """The steps at any of whose ticks the thing was on."""
+        return during(periods_s + np.array([0, STEP_S - 0.3]), self._t_s)
 
 
-def _held(stretch: Stretch) -> Period:
+def _held_s(stretches: Collection[Stretch]) -> Floats:
     """One that is still under way also holds at the last step."""
-    return stretch.known_s, stretch.over_s + (not stretch.ended)
+    return np.reshape([(s.known_s, s.over_s + (not s.ended)) for s in stretches], (-1, 2))
 
 
-def _within(marks_s: Floats, after_s: Floats, until_s: Floats) -> Flags:
-    return marks_s.searchsorted(until_s, "right") > marks_s.searchsorted(after_s, "right")
+def _any_within(flags: Flags, first: int, last: int) -> Flags:
+    """At each step, whether a flag is set from `first` to `last` steps after it."""
+    margin = max(abs(first), abs(last)) + 1
+    so_far = np.pad(flags, margin).cumsum(dtype=np.int32)
+    return so_far[margin + last :][: len(flags)] > so_far[margin + first - 1 :][: len(flags)]

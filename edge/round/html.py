@@ -37,6 +37,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], caption: str 
     return tag("div", tag("table", tag("caption", caption), head, body), css="table")
 
 
+def folded(title: str, *content: object) -> Markup:
+    """It opens on a click, and prints only if it is open."""
+    return tag("details", tag("summary", title), *content)
+
+
 def document(title: str, style: str, body: Iterable[Markup]) -> str:
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',

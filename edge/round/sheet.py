@@ -33,7 +33,7 @@ STYLE = """
 .sheet th, .sheet td { padding: 1px 5px; white-space: nowrap; }
 .sheet .chart { margin: 0; font-size: 11px; gap: 4px; grid-template-columns: 9.3rem 1.4rem 1fr; }
 .sheet .chart svg { height: 26px; } .sheet .chart svg.tall { height: 84px; }
-.days th + th, .days td + td { text-align: right; }
+.days th + th, .days td + td { text-align: right; white-space: nowrap; }
 .tiles { display: grid; grid-template-columns: repeat(4, 1fr); gap: 6px; margin-bottom: 8px; }
 .tiles div { border: 1px solid #c9d1d9; padding: 4px 7px; font-size: 11px; }
 .tiles strong { display: block; font-size: 19px; }
@@ -172,7 +172,7 @@ def _event_free_text(day: DayFigures) -> object:
 def _period_text(stay: Stay, days: Sequence[DayFigures]) -> str:
     start_s, end_s, clock = days[0].figures.start_s, days[-1].figures.end_s, stay.times.clock
     text = f"{stay.times.text(start_s)} to {stay.times.text(end_s)}"
-    if clock:
+    if clock and stay.times.dated:
         at = clock.time_of_day(end_s)
         text += f", {at.year}" + f" ({at.tzname()})" * (stay.summary.get("source") != "replay")
     usable = (

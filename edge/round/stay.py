@@ -88,14 +88,15 @@ def read_stay(
     logged = mapping(instants.get(Kind.SETTINGS, [{}])[-1].get("settings"))
     unit = unit or RoundSettings.as_logged(mapping(logged.get("round")))
     measured = (stretch for kind in MEASURED for stretch in stretches.get(kind, ()))
-    code = summary.get("infant")
+    code, clocks = summary.get("infant"), instants.get(Kind.CLOCK, ())
+    dated = not any(clock.get("dated") is False for clock in clocks)
     return Stay(
         folder,
         summary,
         read_admission(folder).infant or (code if isinstance(code, str) else None),
         duration_s,
         unit,
-        Times(WallClock.from_events(instants.get(Kind.CLOCK, ()), summary), unit.day_starts_h),
+        Times(WallClock.from_events(clocks, summary), unit.day_starts_h, dated),
         find_episodes(measured, stretches.get(Kind.CARE, ()), read_reviews(folder), unit),
         _vitals_from_s(folder),
         stretches,

@@ -42,18 +42,26 @@ class Day:
 
 
 class Times:
-    def __init__(self, clock: WallClock | None, day_starts_h: int = 0) -> None:
+    def __init__(self, clock: WallClock | None, day_starts_h: int = 0, dated: bool = True) -> None:
+        """Without `dated`, the clock gives times of day, and days have numbers alone."""
         self.clock = clock
+        self.dated = dated and clock is not None
         self._day_starts = timedelta(hours=day_starts_h if clock else 0)
 
     def text(self, t_s: float, seconds: bool = False) -> str:
         """Such as `3 Mar 14:05`, or `day 2 14:05`."""
         at = self._at(max(t_s, 0))
-        day = _short(at) if self.clock else f"day {(at - _FIRST_DAY).days + 1}"
+        day = _short(at) if self.dated else f"day {self.day_number(t_s)}"
         return f"{day} {at:%H:%M:%S}" if seconds else f"{day} {at:%H:%M}"
 
+    def full_text(self, t_s: float) -> str:
+        return f"{self._at(t_s):%Y-%m-%d %H:%M}" if self.dated else self.text(t_s)
+
     def iso(self, t_s: float) -> str | None:
-        return self._at(t_s).isoformat(timespec="seconds") if self.clock else None
+        return self._at(t_s).isoformat(timespec="seconds") if self.dated else None
+
+    def day_number(self, t_s: float) -> int:
+        return (self._date(max(t_s, 0)) - self._date(0)).days + 1
 
     def elapsed_s(self, from_s: float, to_s: float) -> float:
         """`t` can skip less than an outage lasted, and the wall clock knows better."""
@@ -102,7 +110,7 @@ class Times:
         if numbered := re.fullmatch(r"(?:day ?)?([1-9]\d{0,2})", words, re.IGNORECASE):
             days = (day for day in self.days(stay_end_s) if day.number >= int(numbered[1]) + end)
             return next((day.start_s for day in days), stay_end_s)
-        if not self.clock:
+        if not (self.clock and self.dated):
             raise UsageError(
                 f"this record does not say when it began, so {text!r} cannot be placed; "
                 "give the number of a day, such as 2"
@@ -130,7 +138,7 @@ class Times:
         return datetime.combine(day, time()) + self._day_starts
 
     def _day(self, first: date, day: date, start_s: float, end_s: float) -> Day:
-        return Day((day - first).days + 1, day if self.clock else None, start_s, end_s)
+        return Day((day - first).days + 1, day if self.dated else None, start_s, end_s)
 
 
 def length_text(seconds: float) -> str:

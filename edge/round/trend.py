@@ -13,8 +13,9 @@ from edge.round.days import DayFigures
 from edge.round.figures import Figures, figures_between, share
 from edge.round.html import Markup, tag
 from edge.round.stay import Stay
-from edge.round.stretches import Record
+from edge.round.stretches import Record, number
 from edge.round.times import DAY_S, HOUR_S
+from edge.stay.clock import LATEST_UNIX_S
 from models.arrays import Floats
 
 # Up to each length, bars of this many seconds. Beyond them a bar is a day.
@@ -53,7 +54,7 @@ def trend(stay: Stay, days: Sequence[DayFigures]) -> Markup:
     keys = (tag("span", tag("b", "■ ", css=c), f"{word} ") for word, c in SEVERITY_COLOURS.items())
     key = tag("small", *keys, tag("span", tag("b", "■ ", css="gap"), "not assessed"))
     caption = tag("figcaption", f"Events each {bars.each} ", key)
-    listed = [_note(stay, number, note) for number, note in enumerate(shown, 1)]
+    listed = [_note(stay, count, note) for count, note in enumerate(shown, 1)]
     if earlier := len(notes) - len(shown):
         listed.append(tag("span", f"{earlier} earlier notes are in the full report."))
     return tag("figure", caption, chart.html(), tag("div", *listed, css="notes"))
@@ -74,8 +75,9 @@ def change_text(days: Sequence[DayFigures]) -> str:
 
 def note_time_text(stay: Stay, note: Record) -> str:
     """`t` stands still while the box waits for its monitor, and such a note has its own time."""
-    if stay.times.clock and note.get("waiting") and isinstance(note.get("unix_s"), float):
-        at = stay.times.clock.time_of_event(note)
+    clock = stay.times.clock if stay.times.dated else None
+    if clock and note.get("waiting") and 0 < number(note.get("unix_s")) < LATEST_UNIX_S:
+        at = clock.time_of_event(note)
         return f"{at.day} {at:%b %H:%M}"
     return stay.times.text(note["t"])
 
@@ -127,16 +129,16 @@ def _flags(bars: _Bars, notes: Sequence[Record]) -> dict[float, str]:
     """Notes too close to label apart share a line."""
     flags: dict[float, str] = {}
     last = -math.inf
-    for number, note in enumerate(notes, 1):
+    for count, note in enumerate(notes, 1):
         place = bars.place(note["t"])
         if place - last < len(bars.figures) / 30:
-            flags[last] = f"{flags[last].partition('-')[0]}-{number}"
+            flags[last] = f"{flags[last].partition('-')[0]}-{count}"
         else:
-            flags[last := place] = str(number)
+            flags[last := place] = str(count)
     return flags
 
 
-def _note(stay: Stay, number: int, note: Record) -> Markup:
+def _note(stay: Stay, count: int, note: Record) -> Markup:
     text = " ".join(str(note.get("text")).split())
     text = text if len(text) <= LONGEST_NOTE else text[: LONGEST_NOTE - 1] + "…"
-    return tag("span", tag("b", number, css="violet"), f" {note_time_text(stay, note)}: {text}")
+    return tag("span", tag("b", count, css="violet"), f" {note_time_text(stay, note)}: {text}")

@@ -1,6 +1,6 @@
 """A recorded stay, read back as the blocks that the live service saw."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -84,6 +84,19 @@ class StayRecording:
             yield from self._segment_blocks(segment, block_ms)
             reached_ms = segment.end_ms
 
+    def blocks_within(
+        self, periods_ms: Sequence[tuple[int, int]], block_ms: int
+    ) -> Iterator[Block]:
+        """Enough blocks to cover these periods. Most of a long stay is never read."""
+        for segment in self._segments:
+            near = [p for p in periods_ms if p[0] < segment.end_ms and p[1] > segment.start_ms]
+            if near:
+                from_ms = max(min(start_ms for start_ms, _ in near), segment.start_ms)
+                to_ms = min(max(end_ms for _, end_ms in near), segment.end_ms)
+                yield from self._segment_blocks(
+                    replace(segment, start_ms=from_ms, end_ms=to_ms), block_ms
+                )
+
     def _segment_blocks(self, segment: _Segment, block_ms: int) -> Iterator[Block]:
         cursors = {channel: Cursor(track.pieces()) for channel, track in segment.tracks.items()}
 
@@ -101,5 +114,5 @@ class StayRecording:
         _, changes = read_sidecar(segment.files.path(".jsonl"))
         ends_ms = [start_ms for start_ms, _ in changes[1:]] + [segment.end_ms]
         for (start_ms, marks), end_ms in zip(changes, ends_ms, strict=True):
-            end_ms = min(end_ms, segment.end_ms)
+            start_ms, end_ms = max(start_ms, segment.start_ms), min(end_ms, segment.end_ms)
             yield from cut_blocks(start_ms, end_ms, block_ms, partial(read, marks))

@@ -1,0 +1,1 @@
+"""The report and the cohort tables: their cost, and their figures against the truth."""
