@@ -40,7 +40,7 @@ def hours_of(records: Sequence[Signals]) -> float:
 
 def score(model: EarlyModel, records: Sequence[Signals]) -> EarlyScore:
     return EarlyScore.of(
-        [tally(detected_s(model, s), EventDetector().push(s), hours_of([s])) for s in records]
+        [tally(detected_s(model, s), EventDetector().detect(s), hours_of([s])) for s in records]
     )
 
 

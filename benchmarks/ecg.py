@@ -59,4 +59,4 @@ def signals_of(blocks: Iterable[Block], artifact_model: ArtifactModel | None = N
 
 def started(signals: Signals) -> list[Event]:
     """The start of each measured event and technical condition."""
-    return [event for event in EventDetector().push(signals) if event.state == "start"]
+    return [event for event in EventDetector().detect(signals) if event.state == "start"]

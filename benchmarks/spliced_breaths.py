@@ -128,7 +128,7 @@ def splice(
 
 
 def events_of(record: MarkedResp) -> list[Event]:
-    return EventDetector().push(signals_of(record.block().pieces(BLOCK_MS)))
+    return EventDetector().detect(signals_of(record.block().pieces(BLOCK_MS)))
 
 
 def real(minutes: float) -> None:
@@ -167,7 +167,7 @@ def simulated(infants: int, hours: float) -> None:
         pair = virtual_infant(number, 0.7, hours), scripted_infant(8_000_001 + number)
         for infant, tally in zip(pair, (ordinary, scripted), strict=True):
             signals, truth = signals_of(infant.blocks(BLOCK_MS)), infant.truth
-            events = EventDetector().push(signals)
+            events = EventDetector().detect(signals)
             leads_off = [span for span in truth.of("lead_off") if span.label == "ecg"]
             in_view = [span for span in truth.of("pause") if not _meets(span, leads_off)]
             tally.hours += truth.duration_s / 3600

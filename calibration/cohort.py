@@ -69,7 +69,7 @@ class Infant:
                 left_out = _during([*notes.care_s, *notes.artifact_s], signals)
                 signals = replace(signals, care=signals.care | left_out)
                 parts.append(signals)
-                events += [event.to_record() for event in detector.push(signals)]
+                events += [event.to_record() for event in detector.detect(signals)]
         for review in (Review.of(*period_s, artifact=True) for period_s in notes.artifact_s):
             events = [event for event in events if not review.covers(event["onset"])]
         # A folder appears whole or not at all, so an interrupted run leaves no false cache.

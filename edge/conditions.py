@@ -13,6 +13,10 @@ class Condition(StrEnum):
     DESATURATION = "desaturation"
     DESATURATION_SEVERE = "desaturation_severe"
 
+    # A measured alarm's signal was lost, or the box restarted, before its event was seen to end.
+    UNRESOLVED = "event_unresolved"
+    UNRESOLVED_SEVERE = "event_unresolved_severe"
+
     # Raised only by a forecast that has earned its outputs.
     FORECAST = "forecast"
 
@@ -46,3 +50,16 @@ class Condition(StrEnum):
     OVERHEATED = "overheated"
     UNDER_VOLTAGE = "under_voltage"
     LATE_LOOP = "late_loop"
+
+
+MEASURED = frozenset(
+    {
+        Condition.ASYSTOLE,
+        Condition.APNEA,
+        Condition.APNEA_SEVERE,
+        Condition.BRADYCARDIA,
+        Condition.BRADYCARDIA_SEVERE,
+        Condition.DESATURATION,
+        Condition.DESATURATION_SEVERE,
+    }
+)

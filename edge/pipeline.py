@@ -1,12 +1,15 @@
 """The one pipeline: blocks in; events, risks and output commands out. It does no I/O.
 
-The signal stages are vectorised over a block. Events, forecasts and the policy then step through
-its ticks in order, because each tick's outputs bear on the next.
+The signal stages are vectorised over a block. Forecasts and the policy then step through its ticks
+in order, because each tick's outputs bear on the next. They skip those at which nothing can change.
 """
 
-from collections.abc import Callable, Collection
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from edge.conditions import Condition
 from edge.config import Config
@@ -18,7 +21,7 @@ from edge.forecast.types import STEP_S, Moment
 from edge.policy import Policy
 from edge.records import Event
 from edge.signals.frontend import FrontEnd
-from edge.signals.types import Signals, tick_end_s
+from edge.signals.types import TICK_HZ, Signals, tick_end_s
 from hal.blocks import Block, Channel
 from models.bundle import Bundle
 
@@ -55,6 +58,7 @@ class Pipeline:
         self._front_end = FrontEnd(bundle.artifact, config.breathing)
         self._detector = EventDetector(config.events, expected)
         self._equipment = Equipment()
+        self._measured: frozenset[Condition] = frozenset()
         self._forecast_conditions: frozenset[Condition] = frozenset()
         self._step_events: list[Event] = []
         self._step_care = self._step_stimulated = False
@@ -73,19 +77,25 @@ class Pipeline:
         reported = self.forecasts.observe(
             replace(signals, care=signals.care | True) if in_doubt else signals
         )
-        ticks = zip(self._detector.ticks(signals), signals.care.tolist(), strict=True)
-        for (t_s, measured, conditions), care in ticks:
-            events += measured
-            self._step_events += measured
+        changes = self._detector.changes(signals)
+        for tick in self._ticks_to_step(signals, changes):
+            t_s, care = tick_end_s(tick), bool(signals.care[tick - signals.first_tick])
+            if found := changes.get(tick):
+                events += found.events
+                self._step_events += found.events
+                self._measured = found.conditions
+                self.policy.cannot_rule_out(found.unseen)
             self._step_care |= care or in_doubt
-            self._step_stimulated |= self._mattress_ran(t_s)
+            passed = range(round(self.t_s * TICK_HZ), tick + 1)
+            self._step_stimulated |= any(map(self._mattress_ran, map(tick_end_s, passed)))
             if t_s % STEP_S == 0:
                 events += self._step_forecasts(int(t_s))
                 held = faults | self._forecast_conditions
                 events += self._equipment.follow(t_s, held, block.alerts)
                 if t_s % RISK_ROW_S == 0:
                     results.risks.append((t_s, *map(self.forecasts.risk, RISKS)))
-            events += self.policy.step(t_s, conditions | faults | self._forecast_conditions, care)
+            conditions = self._measured | faults | self._forecast_conditions
+            events += self.policy.step(t_s, conditions, care)
             self.t_s = t_s
         events += reported
         events.sort(key=lambda event: event.t_s)
@@ -104,6 +114,22 @@ class Pipeline:
             "model": self.forecasts.bundle.describe(),
             "forecasts": self.forecasts.status(),
         }
+
+    def _ticks_to_step(self, signals: Signals, changed: Iterable[int]) -> Iterator[int]:
+        """The block's ends, the forecasts' steps, each change, and the policy's own deadlines."""
+        first, stop, per_step = signals.first_tick, signals.stop_tick, STEP_S * TICK_HZ
+        before_care_turns = first + np.flatnonzero(np.diff(signals.care))
+        fixed = {first, stop - 1, *changed, *range(first + (-first - 1) % per_step, stop, per_step)}
+        fixed.update(before_care_turns.tolist(), (before_care_turns + 1).tolist())
+        tick = first
+        for next_fixed in sorted(fixed):
+            while tick < next_fixed and self.policy.due_s < tick_end_s(next_fixed):
+                tick = max(tick, math.floor(self.policy.due_s * TICK_HZ) - 1)
+                if tick < next_fixed:
+                    yield tick
+                    tick += 1
+            yield next_fixed
+            tick = next_fixed + 1
 
     def _step_forecasts(self, t_s: int) -> list[Event]:
         allocation = self.policy.allocator.current(t_s)

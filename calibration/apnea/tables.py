@@ -202,7 +202,10 @@ def _movement_gain(results: Sequence[PaperResult]) -> tuple[float, float]:
 
 def _grades(infant: Infant, onsets_s: Floats) -> NDArray[np.str_]:
     graded = {
-        event.onset_s: event.details["severity"] if event.details["bradycardic"] else NO_BRADYCARDIA
+        # The first release gave an event its bradycardia's severity.
+        event.onset_s: event.details.get("bradycardia_severity", event.details["severity"])
+        if event.details["bradycardic"]
+        else NO_BRADYCARDIA
         for event in infant.events
         if event.kind == Kind.ABH and event.state == "end"
     }

@@ -8,13 +8,17 @@ Departures:
   they count until the limits of Lee et al. 2012 after its end. An event's end is therefore known
   up to DESATURATION_LAG_S after its offset.
 - The onset is fixed when the event is first known, and is never before the last one's offset.
+- The paper grades an event by its bradycardia, which is kept as `bradycardia_severity`. Here an
+  event is as severe as its worst part.
 """
 
 import math
 
 from edge.events.bradycardia import Bradycardia
-from edge.events.settings import EventSettings
-from edge.events.vitals import Desaturation, Episode, Nadir, Pause
+from edge.events.desaturation import Desaturation
+from edge.events.pause import Pause
+from edge.events.settings import EventSettings, worst
+from edge.events.vitals import Episode, Nadir
 from edge.records import Event, Kind
 
 BRADYCARDIA_LAG_S = 25.0
@@ -33,8 +37,9 @@ class Abh(Episode):
         self._place_in_cluster = 0
         self._lowest_bradycardia_bpm = math.inf
         self._longest_pause_s = 0.0
+        self._with_asystole = False
 
-    def step(self, t_s: float) -> list[Event]:
+    def step(self, t_s: float, asystole: bool) -> list[Event]:
         pause, slow, low = self._pause, self._slow, self._low
         since_pause_s = 0.0 if pause.active else t_s - pause.offset_s
         after_pause = since_pause_s <= DESATURATION_LAG_S
@@ -46,8 +51,10 @@ class Abh(Episode):
             if onset_s is None:
                 return []
             events.append(self._open(t_s, onset_s))
+        self._with_asystole |= asystole
         if slow.active:
             self._lowest_bradycardia_bpm = min(self._lowest_bradycardia_bpm, slow.nadir.bpm)
+            self.nadir.see(slow.nadir.bpm, math.nan)
         if after_pause:
             self._longest_pause_s = max(self._longest_pause_s, pause.length_s)
         elif not (slow.active or low.active):
@@ -74,7 +81,7 @@ class Abh(Episode):
         clustered = onset_s - self.offset_s <= self._settings.cluster_s
         self._place_in_cluster = self._place_in_cluster + 1 if clustered else 1
         self._lowest_bradycardia_bpm, self._longest_pause_s = math.inf, 0.0
-        self.nadir = Nadir()
+        self.nadir, self._with_asystole = Nadir(), False
         for part in (self._pause, self._slow, self._low):
             if part.active:
                 self.nadir.see(part.nadir.bpm, part.nadir.pct)
@@ -83,13 +90,19 @@ class Abh(Episode):
     def _close(self, t_s: float) -> Event:
         parts = (self._pause, self._slow, self._low)
         bradycardic = self._lowest_bradycardia_bpm < math.inf
+        by_heart = self._settings.bradycardia_severity(self._lowest_bradycardia_bpm)
+        severity = worst(
+            "severe" if self._with_asystole else by_heart,
+            self._settings.pause_severity(self._longest_pause_s),
+            self._settings.desaturation_severity(self.nadir.pct),
+        )
         return self.finish(
             t_s,
             max(part.offset_s for part in parts),
             any(part.interrupted and part.offset_s >= self.onset_s for part in parts),
-            # The paper grades an event by its bradycardia alone.
-            severity=self._settings.bradycardia_severity(self._lowest_bradycardia_bpm),
+            severity=severity,
             bradycardic=bradycardic,
+            bradycardia_severity=by_heart if bradycardic else None,
             longest_pause_s=round(self._longest_pause_s, 1),
             place_in_cluster=self._place_in_cluster,
         )

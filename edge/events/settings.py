@@ -42,5 +42,9 @@ class EventSettings:
         return _grade(pct < self.moderate_desaturation_pct, pct < self.severe_desaturation_pct)
 
 
+def worst(*severities: Severity) -> Severity:
+    return _grade("moderate" in severities, "severe" in severities)
+
+
 def _grade(moderate: bool, severe: bool) -> Severity:
     return "severe" if severe else "moderate" if moderate else "mild"

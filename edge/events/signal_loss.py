@@ -1,8 +1,12 @@
 """Raises a technical condition for a signal that stays unusable."""
 
+from itertools import pairwise
+
+import numpy as np
+
 from edge.conditions import Condition
 from edge.records import Event, Kind, Span
-from edge.signals.types import TICK_HZ, Quality
+from edge.signals.types import TICK_HZ, Qualities, Quality, tick_end_s
 
 LOST_TICKS = 2 * TICK_HZ
 RECOVERED_TICKS = 2 * TICK_HZ
@@ -23,19 +27,34 @@ class SignalLoss(Span):
         self._bad = self._dead = self._good = 0
         self._first_bad_s = 0.0
 
-    def step(self, t_s: float, quality: int) -> list[Event]:
-        if quality in self._fine:
-            if self._bad == 0:
-                return []
-            self._good += 1
-            if self._good < RECOVERED_TICKS:
-                return []
-            self._bad = self._dead = 0
-            return [self.end(t_s, t_s - RECOVERED_TICKS / TICK_HZ)] if self.active else []
+    def changes(self, first_tick: int, qualities: Qualities) -> list[Event]:
+        bounds = [0, *(np.flatnonzero(np.diff(qualities)) + 1).tolist(), len(qualities)]
+        events = []
+        for first, stop in pairwise(bounds):
+            quality = Quality(qualities[first])
+            if quality in self._fine:
+                events += self._recover(first_tick + first, stop - first)
+            else:
+                events += self._fail(first_tick + first, stop - first, quality)
+        return events
+
+    def _recover(self, tick: int, ticks: int) -> list[Event]:
+        t_s = tick_end_s(tick + RECOVERED_TICKS - self._good - 1)
+        self._good += ticks
+        if self._good < RECOVERED_TICKS:
+            return []
+        self._bad = self._dead = 0
+        return [self.end(t_s, t_s - RECOVERED_TICKS / TICK_HZ)] if self.active else []
+
+    def _fail(self, tick: int, ticks: int, quality: Quality) -> list[Event]:
         if self._bad == 0:
-            self._first_bad_s = t_s - 1 / TICK_HZ
-        self._bad, self._good = self._bad + 1, 0
-        self._dead += quality != Quality.NOISY
-        if not self.active and (self._dead >= LOST_TICKS or self._bad >= self._noisy_ticks):
-            return [self.start(t_s, self._first_bad_s, cause=Quality(quality).name.lower())]
-        return []
+            self._first_bad_s = tick / TICK_HZ
+        wait = self._noisy_ticks - self._bad
+        if quality != Quality.NOISY:
+            wait = min(wait, LOST_TICKS - self._dead)
+            self._dead += ticks
+        self._bad, self._good = self._bad + ticks, 0
+        if self.active or wait > ticks:
+            return []
+        t_s = tick_end_s(tick + wait - 1)
+        return [self.start(t_s, self._first_bad_s, cause=quality.name.lower())]

@@ -6,6 +6,7 @@ from typing import Any
 
 from edge.conditions import Condition
 from edge.policy.alarms import Alarms
+from edge.policy.handover import Handover
 from edge.policy.mattress import Mattress, Run
 from edge.policy.settings import AlarmSettings, MattressSettings, Mode
 from edge.policy.table import RULES, Effect
@@ -31,18 +32,25 @@ class Policy:
         self.allocator = Allocator(study, mattress_settings.run_s)
         self._blind = study.blind
         self._alarms = Alarms(alarm_settings.silence_s)
+        self._handover = Handover()
         self._mattress = Mattress(mattress_settings)
         self._conditions: frozenset[Condition] = frozenset()
         self._care = False
         self._closed = False
         self._t_s = 0.0
-        self._due_s = 0.0  # until then, the same conditions change nothing
+        self.due_s = 0.0  # until then, the same conditions change nothing
+
+    def cannot_rule_out(self, conditions: frozenset[Condition]) -> None:
+        """Say, before a step, which measured conditions may hold though no signal shows them."""
+        if conditions != self._handover.unseen:
+            self._handover.unseen, self.due_s = conditions, 0.0
 
     def step(self, t_s: float, conditions: frozenset[Condition], care: bool) -> list[Event]:
         self._t_s = t_s
-        if t_s < self._due_s and care == self._care and conditions == self._conditions:
+        if t_s < self.due_s and care == self._care and conditions == self._conditions:
             return []
         self._conditions, self._care = conditions, bool(care)
+        conditions = self._handover.complete(conditions)
         if care:
             conditions -= {Condition.FORECAST}
         events = self._alarms.step(t_s, conditions)
@@ -54,7 +62,9 @@ class Policy:
     def silence(self, t_s: float) -> list[Event]:
         """The silence button, which also acknowledges latched alarms."""
         events = self._alarms.silence(t_s)
+        self._handover.acknowledge()
         self._publish()
+        self.due_s = 0.0
         return events
 
     def close(self, t_s: float) -> list[Event]:
@@ -82,6 +92,7 @@ class Policy:
             "version": SNAPSHOT_VERSION,
             "runs_s": [list(run) for run in self._mattress.history(self._t_s, cannot_run)],
             "latched": sorted(condition.value for condition in self._alarms.unacknowledged),
+            "under_way": sorted(condition.value for condition in self._handover.owed),
         }
 
     def restore(self, snapshot: Any) -> None:
@@ -91,12 +102,14 @@ class Policy:
         up its hour and its day.
         """
         try:
-            runs, latched = _parse(snapshot)
+            runs, latched, under_way = _parse(snapshot)
         except (KeyError, TypeError, ValueError, OverflowError):
-            runs, latched = self._mattress.heaviest_history(), []
+            runs, latched, under_way = self._mattress.heaviest_history(), [], []
         self._mattress.restore(runs)
         self._alarms.latch(latched)
+        self._handover.restore(frozenset(under_way))
         self._publish()
+        self.due_s = 0.0
 
     def _treat(self, t_s: float, conditions: frozenset[Condition]) -> list[Event]:
         allocator, mattress = self.allocator, self._mattress
@@ -108,7 +121,7 @@ class Policy:
 
     def _publish(self) -> None:
         parts = (self._alarms, self._mattress, self.allocator)
-        self._due_s = min(part.due_s(self._t_s) for part in parts)
+        self.due_s = min(part.due_s(self._t_s) for part in parts)
         self.stimulating = self._mattress.running
         if self.mode != "shadow":
             self.commands = Commands(
@@ -121,11 +134,12 @@ class Policy:
             )
 
 
-def _parse(snapshot: Any) -> tuple[list[Run], list[Condition]]:
+def _parse(snapshot: Any) -> tuple[list[Run], list[Condition], list[Condition]]:
     if snapshot["version"] != SNAPSHOT_VERSION or not isinstance(snapshot["runs_s"], list):
         raise ValueError("not a snapshot of this version")
     runs = [(float(start_s), float(end_s)) for start_s, end_s in snapshot["runs_s"]]
     times_s = [time_s for run in runs for time_s in run] + [0.0]
     if not all(math.isfinite(a) and a <= b for a, b in pairwise(times_s)):
         raise ValueError("runs out of order")
-    return runs, [Condition(name) for name in snapshot["latched"]]
+    latched, under_way = snapshot["latched"], snapshot.get("under_way", [])
+    return runs, list(map(Condition, latched)), list(map(Condition, under_way))

@@ -41,6 +41,8 @@ RULES: Mapping[Condition, Rule] = {
     Condition.APNEA: Rule(MEDIUM, "Apnea", mattress=Effect.HOLD),
     Condition.BRADYCARDIA: Rule(MEDIUM, "Bradycardia", mattress=Effect.HOLD),
     Condition.DESATURATION: Rule(MEDIUM, "Desaturation", mattress=Effect.HOLD),
+    Condition.UNRESOLVED_SEVERE: Rule(HIGH, "Severe event not seen to end: check the infant"),
+    Condition.UNRESOLVED: Rule(MEDIUM, "Event not seen to end: check the infant"),
     Condition.FORECAST: Rule(
         LOW, "Apnea or bradycardia forecast", escalate_s=180, mattress=Effect.START
     ),

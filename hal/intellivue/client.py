@@ -6,7 +6,7 @@ from hal.blocks import Block, LinkFault
 from hal.intellivue.session import SILENCE_S, Dialler, Request, Session
 from hal.intellivue.settings import MonitorSettings
 from hal.intellivue.status import LinkStatistics, error_text
-from hal.intellivue.stream import numerics, waves
+from hal.intellivue.stream import numerics, oximeters, waves
 from hal.intellivue.stream.alerts import alert_entries
 from hal.intellivue.stream.leads import LeadChooser
 from hal.intellivue.stream.linked import LinkedResults
@@ -37,6 +37,7 @@ class Client:
         self._oximeters = [
             each for name, each in ids.OXIMETERS.items() if settings.oximeter in ("auto", name)
         ]
+        self._picker = oximeters.OximeterPicker(self._oximeters)  # it outlasts an association
         self._framing: Framing = SerialFraming() if settings.udp is None else DatagramFraming()
         self._dialler = Dialler()
         self._session: Session | None = None
@@ -152,13 +153,13 @@ class Client:
 
     def _new_streams(self) -> tuple[waves.WavePicker, numerics.Numerics]:
         allow_demo = self._settings.allow_demo
-        return waves.WavePicker(self._oximeters), numerics.Numerics(self._oximeters, allow_demo)
+        return waves.WavePicker(self._oximeters), numerics.Numerics(self._picker, allow_demo)
 
     def _wanted_waves(self) -> tuple[int, ...]:
-        oximeters = self._oximeters
-        if self._session and self._session.needs_short_list and len(oximeters) > 1:
-            oximeters = [ids.OXIMETERS["plain"]]  # the one label that all software knows
-        return (*self._leads.leads, ids.RESP, *(each.pleth for each in oximeters))
+        wanted = self._oximeters
+        if self._session and self._session.needs_short_list and len(wanted) > 1:
+            wanted = [ids.OXIMETERS["plain"]]  # the one label that all software knows
+        return (*self._leads.leads, ids.RESP, *(each.pleth for each in wanted))
 
     def _end_session(self, *, release_first: bool) -> None:
         if self._session is not None:

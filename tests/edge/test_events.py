@@ -7,26 +7,26 @@ from hypothesis import strategies as st
 
 from edge.conditions import Condition
 from edge.events import EventDetector, EventSettings
-from edge.signals.types import Quality
+from edge.signals.types import Quality, tick_end_s
 from hal.blocks import Channel
 from tests.edge.made_signals import made_signals
 
 
 def found(signals, kind, state="end", **options):
-    events = EventDetector(**options).push(signals)
+    events = EventDetector(**options).detect(signals)
     return [event for event in events if event.kind == kind and event.state == state]
 
 
 def first_times(signals):
     first = {}
-    for t_s, _, conditions in EventDetector().ticks(signals):
-        for condition in conditions:
-            first.setdefault(condition, t_s)
+    for tick, findings in EventDetector().changes(signals).items():
+        for condition in findings.conditions:
+            first.setdefault(condition, tick_end_s(tick))
     return first
 
 
 def test_a_quiet_infant_has_no_events():
-    assert EventDetector().push(made_signals(120)) == []
+    assert EventDetector().detect(made_signals(120)) == []
 
 
 @pytest.mark.parametrize(
@@ -94,7 +94,26 @@ def test_bradycardia_with_desaturation_is_dated_20_s_before_they_meet():
     (event,) = found(made_signals(200, heart=[(60, 75, 0.8)], spo2=[(70, 90, 79)]), "abh")
     assert event.onset_s == pytest.approx(50.2)
     assert event.details["nadir_spo2_pct"] == 79
-    assert event.details["severity"] == "moderate"
+
+
+@pytest.mark.parametrize(
+    ("parts", "severity", "by_heart"),
+    [
+        ({"breathing": [(30, 31, 35)]}, "severe", None),
+        ({"breathing": [(30, 31, 22)], "heart": [(38, 48, 0.65)]}, "moderate", "mild"),
+        ({"breathing": [(30, 31, 12)], "spo2": [(45, 55, 87)]}, "mild", None),
+        (
+            {"breathing": [(30, 31, 12)], "heart": [(38, 39, 5)], "spo2": [(40, 55, 87)]},
+            "severe",
+            None,
+        ),
+        ({"heart": [(60, 75, 0.8)], "spo2": [(70, 90, 79)]}, "severe", "moderate"),
+    ],
+)
+def test_an_abh_event_is_as_severe_as_its_worst_part(parts, severity, by_heart):
+    (event,) = found(made_signals(200, **parts), "abh")
+    assert event.details["severity"] == severity
+    assert by_heart in (None, event.details["bradycardia_severity"])
 
 
 def test_events_within_seven_and_a_half_minutes_are_a_cluster():
@@ -157,10 +176,10 @@ def changes(values):
 )
 def test_any_blocks_give_the_same_paired_events(heart, breathing, spo2, cuts):
     signals = made_signals(300, heart, breathing, spo2)
-    whole = EventDetector().push(signals)
+    whole = EventDetector().detect(signals)
     detector = EventDetector()
     bounds = pairwise([0, *sorted(cuts), 1500])
-    assert [e for a, b in bounds for e in detector.push(signals.between(a, b))] == whole
+    assert [e for a, b in bounds for e in detector.detect(signals.between(a, b))] == whole
     assert all(event.onset_s <= event.t_s for event in whole)
     for kind in {event.kind for event in whole}:
         states = [event.state for event in whole if event.kind == kind]

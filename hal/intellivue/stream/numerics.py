@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from hal.blocks import Channel, Wave
+from hal.intellivue.stream.oximeters import OximeterPicker
 from hal.intellivue.wire import ids
 from hal.intellivue.wire.codec import TICKS_PER_S, ticks_between
 from hal.intellivue.wire.reports import Address, Context, Numeric
@@ -24,17 +25,16 @@ _UNKNOWN = (math.nan, math.nan, math.nan)
 class Numerics:
     """One association's recent readings, by the monitor's stamps."""
 
-    def __init__(self, oximeters: Sequence[ids.Oximeter], allow_demo: bool) -> None:
+    def __init__(self, picker: OximeterPicker, allow_demo: bool) -> None:
         self.needs_labels = False
-        self._oximeters = oximeters
+        self._picker = picker
         self._unusable = ids.STATE_UNUSABLE | (0 if allow_demo else ids.STATE_DEMO)
         self._history: deque[tuple[int, tuple[float, float, float]]] = deque(maxlen=_HISTORY)
         self._pulse_addresses: dict[int, Address] = {}
-        self._oximeter: ids.Oximeter | None = None
 
     def learn_labels(self, contexts: Iterable[Context]) -> None:
         for context in contexts:
-            if any(context.label == oximeter.pulse_label for oximeter in self._oximeters):
+            if any(context.label == oximeter.pulse_label for oximeter in self._picker.oximeters):
                 self._pulse_addresses[context.label] = context.address
 
     def add(self, stamp: int, numerics: Sequence[Numeric]) -> None:
@@ -43,10 +43,8 @@ class Numerics:
         self.needs_labels = len(pulses) > 1
         values = {n.physio: n.value for n in numerics if self._is_valid(n)}
         heart_rate = values.get(ids.HEART_RATE, math.nan)
-        oximeter = next((each for each in self._oximeters if each.spo2 in values), None)
-        previous, self._oximeter = self._oximeter, oximeter
-        if oximeter is None or previous not in (None, oximeter):
-            # The step from one limb's saturation to another's is a break, not a desaturation.
+        oximeter = self._picker.pick(values)
+        if oximeter is None:
             self._history.append((stamp, (heart_rate, math.nan, math.nan)))
             return
         if self.needs_labels:

@@ -137,6 +137,8 @@ def test_a_restart_keeps_an_unseen_alarm_and_forgets_a_silence():
     before.silence()
     before.hold(5, C.APNEA, C.APNEA_SEVERE)
     after.policy.restore(json.loads(json.dumps(before.policy.snapshot())))
+    assert after.hold(5).sound == Priority.HIGH  # until a signal shows that it is over
+    after.policy.cannot_rule_out(frozenset())
     commands = after.hold(5, C.APNEA)
     assert (commands.sound, commands.lights) == (Priority.MEDIUM, {Priority.MEDIUM, Priority.HIGH})
 

@@ -17,8 +17,10 @@ PLAIN_EVENTS = {C.APNEA, C.BRADYCARDIA, C.DESATURATION}
 SEVERE_EVENTS = {C.ASYSTOLE, C.APNEA_SEVERE, C.BRADYCARDIA_SEVERE, C.DESATURATION_SEVERE}
 FORECAST = frozenset({C.FORECAST})
 MISHAPS = ["", "", "silence", "stop", "kill", "kill before saving", "damage"]
+NEED_LINK = SIGNALS | {C.INFANT_UNCONFIRMED}
 
-any_conditions = st.frozensets(st.sampled_from(list(C)), max_size=3)
+TOLD = [each for each in C if each not in (C.UNRESOLVED, C.UNRESOLVED_SEVERE)]  # not its own
+any_conditions = st.frozensets(st.sampled_from(TOLD), max_size=3)
 mattress_settings = st.builds(
     MattressSettings,
     run_s=st.sampled_from([10, 45, 600, 1799, 1800]),
@@ -144,7 +146,7 @@ def play(policy, life, always_work=False):
         conditions ^= toggled or frozenset()
         for second in range(seconds):
             if always_work:
-                policy._due_s = 0
+                policy.due_s = 0
             events = policy.step(t_s, conditions, care)
             pressed = press and second == seconds - 1
             if pressed:
@@ -175,7 +177,7 @@ def test_alarm_rules_hold_through_conditions_and_buttons(life):
             pressed_s, unseen = t_s, set()
 
         assert set(standing) <= conditions
-        for condition in conditions - (SIGNALS if conditions & LINK else set()):
+        for condition in conditions - (NEED_LINK if conditions & LINK else set()):
             rule, age_s = RULES[condition], t_s - since[condition]
             if age_s >= rule.delay_s:
                 assert standing[condition] == rule.priority + (age_s >= rule.escalate_s)

@@ -133,19 +133,6 @@ def test_of_two_oximeters_one_gives_both_saturation_and_pulse(choice, spo2, puls
     assert (waves[Channel.SPO2].samples[0], waves[Channel.PULSE].samples[0]) == (spo2, pulse)
 
 
-def test_a_change_of_oximeter_is_a_break_and_not_a_desaturation():
-    monitor, blocks = Scripted(), []
-    for cycle in range(4):
-        pre_state = ids.STATE_INVALID if cycle else 0
-        monitor.numerics(
-            4 * cycle, [numeric(1, POST.spo2, 80), numeric(3, PRE.spo2, 97, pre_state)]
-        )
-        for slot in range(4 * cycle, 4 * cycle + 4):
-            monitor.waves(slot, ecg())
-        blocks += monitor.blocks(1.024)
-    assert_array_equal(joined(blocks, Channel.SPO2, 1), [97, 97, np.nan, 80, 80])
-
-
 @pytest.mark.parametrize("bit", range(16))
 def test_only_the_top_byte_of_the_state_invalidates_a_numeric(bit):
     monitor = Scripted()

@@ -25,7 +25,7 @@ def detect(signals, **options):
 
 
 def rule_knew_s(signals):
-    return known_s(EventDetector().push(signals), Kind.BRADYCARDIA)
+    return known_s(EventDetector().detect(signals), Kind.BRADYCARDIA)
 
 
 def without_ecg(signals, start_s, stop_s):
@@ -178,6 +178,6 @@ def test_the_factory_model_finds_slowings_spliced_into_real_beats(real_data):
     detected_s = known_s(
         EarlyDetector(load_factory().early).report(signals), Kind.EARLY_BRADYCARDIA
     )
-    outcome = tally(detected_s, EventDetector().push(signals), 1.0)
+    outcome = tally(detected_s, EventDetector().detect(signals), 1.0)
     assert (len(outcome.leads_s), outcome.false) == (4, 0)
     assert np.median(outcome.leads_s) > 0.5

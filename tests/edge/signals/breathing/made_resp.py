@@ -80,7 +80,7 @@ def events(found):
         breath_silent_s=found.silent_s,
         periodic=found.periodic,
     )
-    return [event for event in EventDetector().push(signals) if event.kind != Kind.ABH]
+    return [event for event in EventDetector().detect(signals) if event.kind != Kind.ABH]
 
 
 def starts(found):

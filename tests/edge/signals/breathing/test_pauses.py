@@ -114,11 +114,11 @@ def test_a_dead_still_wave_is_a_lead_off_only_if_the_ecg_went_with_it(ecg, kind)
     assert [each for each, _ in starts(found)] == [kind]
 
 
-def test_silence_is_counted_anew_after_a_gap():
+def test_silence_is_counted_through_a_gap():
     wave = breathing(100, [(50, 80)])
     wave[55 * RESP_HZ : 56 * RESP_HZ] = np.nan
     ((kind, t_s),) = starts(run(wave))
-    assert (kind, t_s) == ("pause", pytest.approx(67, abs=1))
+    assert (kind, t_s) == ("pause", pytest.approx(60, abs=1))
 
 
 def test_an_absent_wave_gives_nothing():
