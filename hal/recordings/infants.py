@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from hal.blocks import Channel, Samples
@@ -25,13 +26,16 @@ _EXPORT = re.compile(r"[ _.-]*(NOM_.*WaveExport|MPDataExport).*", re.I)
 
 
 def find_infants(
-    folder: Path, channel_names: Mapping[Channel, str] | None = None
+    folder: Path, channel_names: Mapping[Channel, str] | None = None, skip: Collection[Path] = ()
 ) -> dict[str, list[Path]]:
-    """The inputs of each infant in a folder and below it, by name, in natural order."""
+    """The inputs of each infant in a folder and below it, by name, in natural order.
+
+    The folders in `skip` are not searched.
+    """
     if not folder.is_dir():
         raise RecordingError(f"{folder} is not a folder. Give the folder that holds the records.")
     groups: dict[Path, list[Path]] = {}
-    for key, path in _walk(folder, channel_names or {}):
+    for key, path in _walk(folder, channel_names or {}, skip):
         groups.setdefault(key, []).append(path)
     if not groups:
         raise RecordingError(
@@ -61,9 +65,11 @@ def _natural(name: str) -> list[str | int]:
     return [int(part) if position % 2 else part for position, part in enumerate(parts)]
 
 
-def _walk(top: Path, names: Mapping[Channel, str]) -> Iterator[tuple[Path, Path]]:
+def _walk(
+    top: Path, names: Mapping[Channel, str], skip: Collection[Path]
+) -> Iterator[tuple[Path, Path]]:
     """Each input with its infant's key, which is a path that ends in the infant's name."""
-    seen = set()
+    seen = {folder.resolve() for folder in skip}
     for root, folders, files in os.walk(top, followlinks=True):
         folder = Path(root)
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
@@ -79,9 +85,11 @@ def _walk(top: Path, names: Mapping[Channel, str]) -> Iterator[tuple[Path, Path]
 
 
 def _folder_inputs(paths: list[Path], names: Mapping[Channel, str]) -> Iterator[tuple[Path, Path]]:
-    headers = [read_header(path) for path in paths if path.suffix.lower() == ".hea"]
-    segments = {name for header in headers for name, _ in header.segments}
-    records = [header.path for header in headers if header.path.stem not in segments]
+    headers, segments = [path for path in paths if path.suffix.lower() == ".hea"], set()
+    for path in headers:
+        with suppress(RecordingError):  # a damaged one is kept for opening to report
+            segments |= {name for name, _ in read_header(path).segments}
+    records = [path for path in headers if path.stem not in segments]
     stems = {path.stem for path in records}
     binary = [(_key(path, _without_numerics_mark(path.stem, stems)), path) for path in records]
     binary += [(_key(p, p.stem), p) for p in paths if p.suffix.lower() in EDF_SUFFIXES]
