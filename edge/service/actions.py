@@ -28,18 +28,23 @@ class Actions:
         self._changing_stay = threading.Lock()
 
     def handle(self, fields: Fields) -> str:
-        actions = {
-            "admit": self._admit,
-            "discharge": self._discharge,
-            "confirm": self._confirm,
-            "note": self._note,
-            "silence": self._silence,
-            "care": self._care,
-            "review": self._review,
+        number = int | float
+        actions: dict[str, tuple[Callable[[Fields], str], dict[str, Any]]] = {
+            "admit": (self._admit, {"infant": str | None, "oximeter": bool | None}),
+            "discharge": (self._discharge, {}),
+            "confirm": (self._confirm, {}),
+            "note": (self._note, {"text": str}),
+            "silence": (self._silence, {}),
+            "care": (self._care, {"on": bool}),
+            "review": (self._review, {"onset_s": number, "offset_s": number, "verdict": str}),
         }
-        if fields["action"] not in actions:
+        if str(fields.get("action")) not in actions:
             raise UsageError(f"the action must be one of {', '.join(actions)}")
-        return actions[fields["action"]](fields)
+        act, needed = actions[fields["action"]]
+        for name, kind in {"by": str, **needed}.items():
+            if not isinstance(fields.get(name), kind):
+                raise UsageError(f"the request's `{name}` is missing or of the wrong type")
+        return act(fields)
 
     def _admit(self, fields: Fields) -> str:
         code = fields.get("infant")
@@ -114,18 +119,29 @@ class Actions:
         return "Care has begun." if fields["on"] else "Care has ended."
 
     def _review(self, fields: Fields) -> str:
-        review = fields["onset_s"], fields["offset_s"], fields["verdict"]
+        def folder_with_event(stay: LiveStay) -> Path:
+            if not fields["offset_s"] <= stay.journal.totals.duration_s + 1:
+                raise UsageError("the stay has not yet reached that time")
+            return stay.folder
 
         def take_up(stay: LiveStay) -> None:
-            _log(stay, fields, verdict=fields["verdict"])
-            stay.review(*review)
+            stay.review(review)
+            _log(stay, fields, verdict=review.verdict)
 
         with self._changing_stay:
-            folder = self._with_stay(fields, lambda stay: stay.folder)
-            if problem := _failure(lambda: add_review(folder, *review)):
-                raise UsageError(f"the review was not saved: {problem}. {FREE_SPACE}")
+            folder = self._with_stay(fields, folder_with_event)
+            try:
+                review = add_review(
+                    folder, fields["onset_s"], fields["offset_s"], fields["verdict"]
+                )
+            except ValueError as error:
+                raise UsageError(str(error)) from None
+            except OSError as error:
+                raise UsageError(
+                    f"the review was not saved: {error.strerror or error}. {FREE_SPACE}"
+                ) from None
             self._with_stay(fields, take_up)
-        return f"Marked as {fields['verdict']}."
+        return f"Marked as {review.verdict}."
 
     def _with_stay(self, fields: Fields, work: Callable[[LiveStay], T]) -> T:
         def checked() -> T:

@@ -93,10 +93,7 @@ def _reply(line: bytes, user_id: int, handle: Handler) -> dict[str, Any]:
         # An abstract socket has no permissions of its own.
         if user_id not in (0, os.geteuid()):
             raise UsageError("only the service's own user or root may do that; use sudo")
-        fields = json.loads(line)
-        if fields["version"] != CONTROL_VERSION:
-            raise UsageError("the service runs another version of Cotside; restart it")
-        return {"done": True, "text": handle(fields)}
+        return {"done": True, "text": handle(_fields(line))}
     except UsageError as refusal:
         return {"done": False, "text": str(refusal)}
     except Exception:
@@ -104,8 +101,19 @@ def _reply(line: bytes, user_id: int, handle: Handler) -> dict[str, Any]:
         return {"done": False, "text": "the request failed; see the service's log"}
 
 
+def _fields(line: bytes) -> dict[str, Any]:
+    try:
+        fields = json.loads(line)
+        version = fields["version"]
+    except (ValueError, KeyError, TypeError):
+        raise UsageError("the request is too long, or cannot be read") from None
+    if version != CONTROL_VERSION:
+        raise UsageError("the service runs another version of Cotside; restart it")
+    return fields
+
+
 def _user_id(connection: socket.socket) -> int:
-    layout = struct.Struct("iII")  # struct ucred: the process, its user and its group
-    return layout.unpack(connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, layout.size))[
-        1
-    ]
+    ucred = struct.Struct("iII")
+    packed = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, ucred.size)
+    _process, user, _group = ucred.unpack(packed)
+    return user

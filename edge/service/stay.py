@@ -13,17 +13,20 @@ import numpy as np
 
 from edge.conditions import Condition
 from edge.config import Config
+from edge.errors import UsageError
 from edge.events.equipment import Equipment
 from edge.forecast.apnea.refitters import ProcessRefitter
 from edge.pipeline import ESSENTIAL, Pipeline, Results
 from edge.policy import CareTimer, Policy
 from edge.records import Event, Kind
 from edge.service.identity import InfantCheck
+from edge.service.reviewing import ForecastTimes
 from edge.service.writer import StayWriter
-from edge.stay import files, state, stays
+from edge.stay import files, state, stays, strips
 from edge.stay.admission import read_admission
 from edge.stay.clock import ClockLog, released_clock_events, while_waiting
 from edge.stay.enrolment import Enrolment, allocation_key
+from edge.stay.reviews import Review, read_reviews
 from edge.stay.settings import settings_event, software_version
 from edge.study.blinding import gives_arm_away
 from hal.blocks import Block, Channel, Wave, sample_index
@@ -61,6 +64,8 @@ class LiveStay:
         self.admission = read_admission(folder)
         self._config = config
         self._earlier = files.read_summary(folder) or {}
+        lost = self._earlier.get("strips_lost")
+        self._strips_lost_before = lost if isinstance(lost, int) else 0
         self.journal = stays.resume_journal(folder, self._earlier)
         remembered = state.carried_into(remembered, folder.name, self.journal.offset_s > 0)
         self._had_oximeter = self.admission.oximeter and stays.had_oximeter(
@@ -81,6 +86,7 @@ class LiveStay:
         self._standby_s = 0.0  # care is timed on this plus signal time
         self._batched_s = self._policy_saved_s = 0.0
         self._restore(remembered)
+        self._forecast_times = ForecastTimes()
         restored = self._restore_learned()
         self._revision = self.pipeline.forecasts.revision
         self.writer = StayWriter(folder, self.may_show)
@@ -99,8 +105,9 @@ class LiveStay:
     @property
     def commands(self) -> Commands:
         """An allocation is logged before it takes effect."""
-        logged = self.writer.batches_written >= self._allocation_batch
-        return self.policy.commands if logged else replace(self.policy.commands, mattress=False)
+        if self.writer.batches_written >= self._allocation_batch:
+            return self.policy.commands
+        return replace(self.policy.commands, mattress=False, mattress_light=False)
 
     @property
     def care_left_s(self) -> float:
@@ -164,8 +171,10 @@ class LiveStay:
             self.log(Kind.CONTROL, action="confirm", by=by, doubt=doubt.value)
         return doubt is not None
 
-    def review(self, onset_s: float, offset_s: float, verdict: str) -> None:
-        """The times are the stay's."""
+    def review(self, review: Review) -> None:
+        """An artifact leaves the audit and what was learned, unless a later review restores it."""
+        if period_s := self._forecast_times.period_s(review.onset_s, review.offset_s):
+            self.pipeline.forecasts.review(*period_s, review.verdict)
 
     def log(self, kind: Kind, **details: Any) -> None:
         self.add_events([Event(self.pipeline.t_s, kind, "start", self.pipeline.t_s, details)])
@@ -197,6 +206,7 @@ class LiveStay:
             "cot": self._config.cot,
             "software": software_version(),
             "running": running,
+            "strips_lost": self._strips_lost_before + self.writer.strips_lost,
             "outputs": self._config.outputs.driver,
             **self.pipeline.describe(),
             "study": self._enrolment.describe(),
@@ -254,6 +264,11 @@ class LiveStay:
             quota_bytes = int(self._config.recording.quota_mb * 1e6)
             offset_ms = round(self.journal.offset_s * 1000)
             self.writer.recorder = StayRecorder(self.folder, quota_bytes, offset_ms)
+        if self._config.strips.enabled:
+            self.writer.strips = strips.StripKeeper(
+                self.folder, self._config.strips, self.journal.offset_s, self.folder.parent
+            )
+        self._forecast_times.begin(self.journal.offset_s)
         self._batched_s = -math.inf
         self._clock_log = ClockLog()
         self.add_events(self._enrolment.begin(self.policy.allocator, self.journal.offset_s))
@@ -262,7 +277,9 @@ class LiveStay:
     def _store(self, block: Block | None, events: Sequence[Event]) -> None:
         t_s = self.pipeline.t_s
         urgent = any(event.kind in URGENT for event in events)
-        if urgent or t_s - self._batched_s >= BATCH_S:
+        # The page reads the last event from the disk.
+        ended = any(event.kind in strips.KINDS and event.state == "end" for event in events)
+        if urgent or ended or t_s - self._batched_s >= BATCH_S:
             self.flush()
             if any(event.kind is Kind.STUDY for event in events):
                 self._allocation_batch = self.writer.batches_given
@@ -290,14 +307,20 @@ class LiveStay:
         forecasts = self.pipeline.forecasts
         self._revision = forecasts.revision
         save = partial(state.save_learned, self._config.state_dir, self.folder.name)
-        self.writer.save(LEARNED, partial(save, forecasts.snapshot()))
+        learned = {**forecasts.snapshot(), **self._forecast_times.snapshot(self.pipeline.t_s)}
+        self.writer.save(LEARNED, partial(save, learned))
 
     def _restore_learned(self) -> list[Event]:
         try:
             arrays = state.load_learned(self._config.state_dir, self.folder.name)
             problems = {} if arrays is None else self.pipeline.forecasts.restore(arrays)
+            self._forecast_times = ForecastTimes(arrays)
         except ModelError as error:
             problems = {"all": str(error)}
+        # A crash may have come between a review and the next save.
+        with suppress(OSError, UsageError):
+            for review in read_reviews(self.folder).given:
+                self.review(review)
         notes = [
             {"model": n, "change": "learning_lost", "text": why} for n, why in problems.items()
         ]

@@ -12,6 +12,7 @@ from pathlib import Path
 from edge.records import Event, Kind
 from edge.stay import files
 from edge.stay.journal import Batch
+from edge.stay.strips import StripKeeper
 from edge.stay.words import event_line
 from hal.blocks import Block
 from hal.recordings.stay.recorder import StayRecorder
@@ -38,6 +39,8 @@ class StayWriter:
     def __init__(self, folder: Path, loggable: Callable[[Event], bool] = lambda _: True) -> None:
         self.batches_given = self.batches_written = 0
         self.recorder: StayRecorder | None = None
+        self.strips: StripKeeper | None = None
+        self.strips_lost = 0
         self._folder = folder
         self._loggable = loggable
         self._lock = threading.Condition()
@@ -46,7 +49,7 @@ class StayWriter:
         self._given: Batch | None = None
         self._unwritten = Batch()
         self._saves: dict[str, Callable[[], None]] = {}
-        self._blocks: deque[Block] = deque(maxlen=MOST_WAITING_BLOCKS)
+        self._blocks: deque[tuple[Block, Sequence[Event]]] = deque(maxlen=MOST_WAITING_BLOCKS)
         self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
         self._failing: dict[str, str] = {}  # why, by what is being saved
         self._busy_since_s: float | None = None
@@ -87,9 +90,9 @@ class StayWriter:
         self._wake.set()
 
     def record(self, block: Block | None, events: Sequence[Event]) -> None:
-        """For the recording, if there is one, and the system log."""
-        if block and self.recorder:
-            self._blocks.append(block)
+        """For the recording, the strips and the system log."""
+        if block and (self.recorder or self.strips):
+            self._blocks.append((block, events))
         self._events.extend(events)
         if self._blocks or events:
             self._wake.set()
@@ -110,6 +113,8 @@ class StayWriter:
             self._busy_since_s = None
         if self.recorder:
             self._attempt("waves", self.recorder.close)
+        if self.strips:
+            self._attempt_strip(self.strips.close)
         self._closed.set()
         # Other saves are left, since the next stay now writes those files.
         while JOURNAL in self._failing:
@@ -131,8 +136,12 @@ class StayWriter:
                 with self._lock:
                     self._saves.setdefault(name, write)
         self._pass_on_events()
-        if blocks and self.recorder:
-            self._attempt("waves", partial(self._record, self.recorder, blocks))
+        for _ in range(blocks):
+            block, events = self._blocks.popleft()
+            if self.recorder:
+                self._attempt("waves", partial(self.recorder.write, block))
+            if self.strips:
+                self._attempt_strip(partial(self.strips.add, block, events))
 
     def _write_journal(self) -> None:
         with self._lock:
@@ -161,9 +170,14 @@ class StayWriter:
                 t_s = event.onset_s if event.state == "start" else event.t_s
                 self.recorder.annotate(t_s, f"{event.kind} {event.state}")
 
-    def _record(self, recorder: StayRecorder, blocks: int) -> None:
-        for _ in range(blocks):
-            recorder.write(self._blocks.popleft())
+    def _attempt_strip(self, write: Callable[[], None]) -> None:
+        """A lost strip is counted. It is no `disk_fault`, since its event is still on record."""
+        try:
+            write()
+        except Exception as error:
+            if not self.strips_lost:
+                log.warning("cannot save a strip: %s; detection and alarms go on", error)
+            self.strips_lost += 1
 
     def _attempt(self, name: str, write: Callable[[], None]) -> bool:
         try:

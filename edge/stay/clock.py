@@ -97,8 +97,9 @@ class WallClock:
     ) -> "WallClock | None":
         """None if the stay has no clock. Release 0.1 kept one reading, in UTC, in its summary."""
         anchors = _anchors(record for record in records if record["kind"] == Kind.CLOCK)
-        if not anchors and summary and isinstance(summary.get("clock"), dict):
-            anchors = _anchors([{**summary["clock"], "t": summary.get("duration_s")}])
+        undated = all(anchor.waiting for anchor in anchors)
+        if undated and summary and isinstance(summary.get("clock"), dict):
+            anchors = _anchors([{**summary["clock"], "t": summary.get("duration_s")}]) + anchors
         return WallClock(_corrected(anchors)) if anchors else None
 
     def time_of_day(self, t_s: float) -> datetime:

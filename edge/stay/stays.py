@@ -67,9 +67,7 @@ def resume_journal(folder: Path, summary: Mapping[str, Any]) -> Journal:
             with suppress(TypeError):
                 totals.add_event(record, 0)
         totals.events_bytes = files.whole_length(file.fileno())
-    last_rows_s = (
-        files.last_time_s(folder, name) for name in (files.BEATS, files.BREATHS, files.RISK)
-    )
+    last_rows_s = (files.last_time_s(folder, name) for name in files.HEADERS if ".csv" in name)
     totals.duration_s = round(max(totals.duration_s, *last_rows_s), 3)
     journal = Journal(totals)
     journal.end_under_way()

@@ -63,4 +63,6 @@ def _append(
     batch = journal.take(None)
     if summary:
         batch.summary = {**summary, **journal.totals.to_json()}
+        if for_good:
+            batch.summary["running"] = False  # which a crash left true
     batch.write(folder)

@@ -49,14 +49,17 @@ def summary_lines(summary: Mapping[str, Any]) -> list[str]:
         f"{name} {summary['usable_s'].get(key, 0) / max(duration_s, 1e-9):.0%}"
         for key, name in SIGNAL_NAMES.items()
     )
+    # A blinded summary has no count of mattress runs.
+    counted = (kind for kind in COUNTED if kind in summary["counts"])
     lines = [
         f"Signal: {clock_text(duration_s)} in {modes_text(summary)}; usable: {', '.join(usable)}",
         f"Found: {_found(summary, 'beats', 'ecg')}, {_found(summary, 'breaths', 'resp')}",
-        "Events: "
-        + ", ".join(f"{words} {_count(summary, kind)}" for kind, words in COUNTED.items()),
+        "Events: " + ", ".join(f"{COUNTED[kind]} {_count(summary, kind)}" for kind in counted),
         f"Model: version {model['version']}, trained on {model['provenance']} infants",
         *(_forecast_line(name, audit) for name, audit in summary["forecasts"].items()),
     ]
+    if lost := summary.get("strips_lost"):
+        lines.append(f"Strips: {lost} not saved; free some space, or check the card")
     if summary["simulated"]:
         lines.append("The infant was simulated. This shows the machinery, not clinical accuracy.")
     return lines
@@ -87,8 +90,13 @@ def _count(summary: Mapping[str, Any], kind: str) -> str:
 
 def _forecast_line(name: str, audit: Mapping[str, Any]) -> str:
     outputs = "may drive outputs" if audit["drives_outputs"] else "logged only"
+    score = ""
+    if audit.get("events"):  # which a blinded summary lacks
+        score = (
+            f" (warned of {audit['caught']} of {audit['events']} scored events, "
+            f"{audit['caught_by_chance']} expected by chance)"
+        )
     return (
-        f"{name.capitalize()} forecast: {audit['verdict']} on this infant (warned of "
-        f"{audit['caught']} of {audit['events']} scored events, {audit['caught_by_chance']} "
-        f"expected by chance); {'FAILED and off' if audit['failed'] else outputs}"
+        f"{name.capitalize()} forecast: {audit['verdict']} on this infant{score}; "
+        f"{'FAILED and off' if audit['failed'] else outputs}"
     )

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.cli import main
 from edge.service.status import ask
 from edge.stay.stays import current_stay
 from hal.virtual.monitor import VirtualMonitor
@@ -30,6 +31,10 @@ if ON_A_BENCH and not (BOX_PORT and MONITOR_PORT):
 
 def read_events(folder):
     return [json.loads(line) for line in (folder / "events.jsonl").read_text().splitlines()]
+
+
+def of_kind(folder, kind):
+    return [e for e in read_events(folder) if (e["kind"], e["state"]) == (kind, "start")]
 
 
 def read_times_s(folder, name):
@@ -69,6 +74,10 @@ class Rig(contextlib.ExitStack):
         with self.log.open("ab") as log:
             command = ["run", "--config", self.config, *arguments]
             self.process = self._launch(command, stdout=log, stderr=log)
+
+    def command(self, *arguments):
+        """Another `cotside` command, in this process. Returns its exit status."""
+        return main([*arguments, "--config", str(self.config)])
 
     def finish(self):
         """Wait for a service that was given --duration."""

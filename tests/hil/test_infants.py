@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 
 import pytest
 
-from edge.cli import main
 from edge.service.status import ask
 from edge.stay.clock import read_wall_clock
 from edge.stay.files import read_summary
@@ -15,7 +14,7 @@ from hal.outputs import Button
 from hal.outputs.simulated import press, read_changes
 from hal.virtual.infant import Episode, VirtualInfant
 from hal.virtual.monitor import Fault
-from tests.hil.rig import Rig, read_events
+from tests.hil.rig import Rig, of_kind
 from tests.waiting import eventually
 
 # A crossover with short periods asks for the mattress every few seconds, whatever the forecast.
@@ -43,16 +42,8 @@ class Sensors:
             yield replace(block, waves=waves)
 
 
-def run(rig, *arguments):
-    return main([*arguments, "--config", str(rig.config)])
-
-
 def alarms(status, latched=False):
     return [alarm["condition"] for alarm in status["alarms"] if alarm["latched"] == latched]
-
-
-def of_kind(stay, kind):
-    return [e for e in read_events(stay) if (e["kind"], e["state"]) == (kind, "start")]
 
 
 def check_held_until(rig, confirm):
@@ -74,7 +65,7 @@ def test_a_long_absence_or_another_patient_holds_the_mattress_but_no_alarm(tmp_p
         rig.start()
         rig.wait_for(lambda status: status["counts"]["mattress"])
         monitor.inject(Fault.NEW_PATIENT)
-        assert check_held_until(rig, lambda: run(rig, "confirm")) == "monitor"
+        assert check_held_until(rig, lambda: rig.command("confirm")) == "monitor"
 
         sensors.off = set(Channel)
         began_s = rig.wait_for(lambda status: "ecg_signal" in alarms(status))["duration_s"]
@@ -96,15 +87,15 @@ def test_a_long_absence_or_another_patient_holds_the_mattress_but_no_alarm(tmp_p
 def test_a_restart_keeps_the_infant_and_each_mode_but_a_reboot_needs_confirming(tmp_path, capsys):
     began = datetime.now(UTC)
     with Rig(tmp_path, "shadow", tables="[page]\nenabled = false\n") as rig:
-        assert run(rig, "admit", "--infant", "=A 7") == 0
+        assert rig.command("admit", "--infant", "=A 7") == 0
         rig.serve(iter(Sensors()))
         rig.start("--duration", 10)
         rig.finish()
-        assert run(rig, "note", "caffeine", "stopped") == 0
+        assert rig.command("note", "caffeine", "stopped") == 0
         rig.config.write_text(rig.config.read_text().replace('"shadow"', '"treat"'))
         rig.start()
         assert rig.reach(30)["infant_in_doubt"] is None
-        assert run(rig, "note", "<b>fed</b>") == 0
+        assert rig.command("note", "<b>fed</b>") == 0
         assert [e["text"] for e in of_kind(rig.stay, "note")] == ["caffeine stopped", "<b>fed</b>"]
         rig.stop()
 
@@ -114,7 +105,7 @@ def test_a_restart_keeps_the_infant_and_each_mode_but_a_reboot_needs_confirming(
         rig.start()
         assert rig.reach(0)["infant_in_doubt"] == "restart"
         rig.stop()
-    assert run(rig, "status") == 0
+    assert rig.command("status") == 0
     assert "in shadow mode, then treat from 0:00:10" in capsys.readouterr().out
     assert read_summary(rig.stay)["infant"] == "=A 7"
     starts = of_kind(rig.stay, "settings")
@@ -142,10 +133,10 @@ def test_a_lost_oximeter_is_missed_after_a_restart_and_after_an_admission(tmp_pa
         rig.stop()
         rig.start()
         check_missed()
-        assert run(rig, "admit") == 0
+        assert rig.command("admit") == 0
         check_missed()
         assert of_kind(rig.stay, "mattress") == []
-        assert run(rig, "admit", "--no-oximeter") == 0
+        assert rig.command("admit", "--no-oximeter") == 0
         assert "spo2_signal" not in alarms(rig.reach(60))
 
 
@@ -163,7 +154,7 @@ def test_an_admission_clears_latched_alarms_and_care(tmp_path, capsys, while_run
         )
         monitor.speed, sensors.off = 1, set()
         assert not status["alarms"][0]["latched"]
-        run(rig, "status")
+        rig.command("status")
         lines = dict(line.partition(": ")[::2] for line in capsys.readouterr().out.splitlines())
         assert "Severe apnea" in lines["Ended, not yet seen"]
         assert "Severe apnea" not in lines["Alarms"]
@@ -171,7 +162,7 @@ def test_an_admission_clears_latched_alarms_and_care(tmp_path, capsys, while_run
         first = rig.stay
         if not while_running:
             rig.stop()
-        assert run(rig, "admit", "--infant", "B2") == 0
+        assert rig.command("admit", "--infant", "B2") == 0
         if not while_running:
             rig.start()
         status = rig.reach(0)
@@ -188,7 +179,7 @@ def test_an_empty_cot_is_quiet_and_says_so_until_the_next_admission(tmp_path, ca
         monitor = rig.serve(iter(Sensors(first_apnea_s=30)))
         rig.start()
         rig.wait_for(lambda status: "apnea_severe" in alarms(status))
-        assert run(rig, "discharge") == 0
+        assert rig.command("discharge") == 0
         ended = {path: path.read_bytes() for path in rig.stay.iterdir() if path.is_file()}
         eventually(lambda: empty(monitor_in_use=True, alarms=[], stay=None))
         eventually(lambda: not read_changes(rig.state_dir)[-1]["lights"])
@@ -198,7 +189,11 @@ def test_an_empty_cot_is_quiet_and_says_so_until_the_next_admission(tmp_path, ca
         rig.process.wait()
         rig.start()
         eventually(lambda: empty(monitor_in_use=False) and ask(rig.state_dir)["link"]["fault"])
-        assert [run(rig, *each) for each in (["status"], ["note", "x"], ["discharge"])] == [0, 1, 1]
+        assert [rig.command(*each) for each in (["status"], ["note", "x"], ["discharge"])] == [
+            0,
+            1,
+            1,
+        ]
         printed = capsys.readouterr()
         assert "cot is empty" in printed.out and "admit an infant first" in printed.err
         for change in read_changes(rig.state_dir)[changes:]:
@@ -208,7 +203,7 @@ def test_an_empty_cot_is_quiet_and_says_so_until_the_next_admission(tmp_path, ca
         assert not (rig.state_dir / "learned.npz").exists()
 
         monitor.clear(Fault.CABLE_OUT)
-        assert run(rig, "admit") == 0
+        assert rig.command("admit") == 0
         rig.wait_for(lambda status: "apnea" in alarms(status))
 
 
@@ -223,13 +218,13 @@ def test_no_admission_succeeds_while_the_old_stays_rows_cannot_be_saved(tmp_path
         (full := beats.with_name("full")).symlink_to("/dev/full")
         full.replace(beats)
         rig.wait_for(lambda status: "disk_fault" in alarms(status))
-        assert run(rig, "admit") == 1
+        assert rig.command("admit") == 1
         assert "No space left" in capsys.readouterr().err
         assert rig.stay == stay
         rig.wait_for(lambda status: status["infant_in_doubt"] == "admission_failed")
-        assert run(rig, "discharge") == 1
+        assert rig.command("discharge") == 1
         assert "the cot is quiet, but" in capsys.readouterr().err
-        assert run(rig, "admit") == 1
+        assert rig.command("admit") == 1
         kept.replace(beats)
-        assert run(rig, "admit") == 0
+        assert rig.command("admit") == 0
     assert len(beats.read_text().splitlines()) - 1 == read_summary(stay)["counts"]["beats"]
