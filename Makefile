@@ -11,7 +11,7 @@ benchmarks = @for name in $(1); do echo "== $$name"; \
 
 .DEFAULT_GOAL := help
 .PHONY: help install demo test lint factory peers bench bench-detectors bench-forecasts bench-speed
-.PHONY: soak kills fuzz link-week test-arm test-numpy2 test-installs hil systemd-check systemd-test
+.PHONY: bench-trials soak kills fuzz link-week test-arm test-numpy2 test-installs hil systemd-check systemd-test
 
 help:
 	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "%-16s %s\n", $$1, $$2}'
@@ -36,7 +36,7 @@ factory: .venv/.installed  ## make the factory bundle again
 
 peers: .venv-peers/.installed  ## install the benchmarks' peers into .venv-peers
 
-bench: bench-speed bench-detectors bench-forecasts  ## rerun the figures, each beside its peer
+bench: bench-speed bench-detectors bench-forecasts bench-trials  ## rerun the figures, each beside its peer
 
 bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures and the point process
 	$(BIN)/cotside timing --seconds 300
@@ -47,6 +47,9 @@ bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
 
 bench-forecasts: .venv/.test-tools  ## every forecast, and the self-audit
 	$(call benchmarks,apnea_forecast rhythm_forecast early_detection fitzhugh_nagumo audit)
+
+bench-trials: .venv/.installed  ## whether a trial's interval holds the true ratio
+	$(call benchmarks,trial.coverage trial.quick_against_full)
 
 soak: .venv/.installed  ## 72 hurried hours with faults, refits and updates
 	$(call benchmarks,soak)

@@ -9,6 +9,8 @@ COMMANDS = {
     "train": "fit every model to a folder of infants and write a bundle",
     "evaluate": "score the forecasts on infants that they were not fitted to",
     "report": "write report.html for a stay or a replay",
+    "rehearse": "run a trial's protocol on virtual infants, and find the size that it needs",
+    "trial": "work out a trial's result from the stays of all its boxes",
     "keygen": "make a key pair for signing bundles",
     "sign": "sign a bundle",
     "inspect": "print a bundle's manifest",

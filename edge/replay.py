@@ -17,6 +17,7 @@ from edge.pipeline import ESSENTIAL, Pipeline
 from edge.records import Kind
 from edge.stay import files
 from edge.stay.clock import recording_clock_event, released_clock_events
+from edge.stay.enrolment import Enrolment, allocation_key
 from edge.stay.inputs import Inputs
 from edge.stay.journal import Journal
 from hal.blocks import Block, Recording
@@ -58,6 +59,7 @@ def replay(
             "real_mattress_runs_s": box.real_runs_s,
             "skipped_s": box.skipped_s,
             "input_notes": list(reading_of(recording).notes),
+            "study": box.enrolment.describe(),
         }
         batch = box.journal.take(about | box.pipeline.describe())
         summary = batch.summary or {}
@@ -82,6 +84,8 @@ class _Box:
             self._runs_ms = recording.runs_ms
             self.real_runs_s = _mattress_runs_s(recording)
         self.journal = Journal()
+        self._allocation_key = _allocation_key(recording)
+        self.enrolment = Enrolment(config, self._allocation_key, {})
         self._run_ms = self._reached_ms = self._runs_ms[0][0]
         self._start(self._run_ms)
 
@@ -107,6 +111,8 @@ class _Box:
         self.journal.offset_s = self.journal.totals.duration_s
         self.journal.add_events([self.pipeline.forecasts.loaded(0.0)])
         self._rebase, self.journal.offset_s = Rebase(offset_ms), offset_ms / 1000
+        allocator = self.pipeline.policy.allocator
+        self.journal.add_events(self.enrolment.begin(allocator, offset_ms / 1000))
 
     def _mattress_ran(self, t_s: float) -> bool:
         t_s += self.journal.offset_s - 0.002  # events are logged to the millisecond
@@ -117,6 +123,8 @@ class _Box:
         self.stop()
         self.journal.end_under_way()
         earlier = self.pipeline
+        so_far = {"study": self.enrolment.describe()}
+        self.enrolment = Enrolment(self._config, self._allocation_key, so_far)
         self._start(offset_ms)
         self.pipeline.policy.restore(earlier.policy.snapshot())
         self.pipeline.forecasts.restore(earlier.forecasts.snapshot())
@@ -136,6 +144,15 @@ class _Box:
         if block.end_ms > block.start_ms:
             self.pipeline.forecasts.apnea.pause_refits(Condition.OVERHEATED in block.faults)
             self.journal.add(self.pipeline.push(self._rebase.rebased(block)), block.simulated)
+
+
+def _allocation_key(recording: Recording) -> str:
+    """A recorded stay is allocated as it was at the cot."""
+    if not isinstance(recording, StayRecording):
+        return "replay"
+    summary = files.read_summary(recording.folder) or {}
+    stay_name = str(summary.get("stay") or recording.folder.name)
+    return allocation_key(summary.get("infant"), summary.get("cot"), stay_name)
 
 
 def _outside_records(recording: Recording) -> list[dict[str, Any]]:

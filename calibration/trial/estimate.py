@@ -6,6 +6,7 @@ cluster. The other is a jackknife over infants. Both use Student's t.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -32,6 +33,16 @@ class Counts:
 
     def where(self, chosen: NDArray[np.bool_]) -> "Counts":
         return Counts(*(getattr(self, column.name)[chosen] for column in fields(self)))
+
+    @staticmethod
+    def of_infants(infants: Sequence["Counts"]) -> "Counts":
+        """Each of these is one infant under one protocol."""
+        infant = np.repeat(np.arange(len(infants)), [len(each.hours) for each in infants])
+        block, treated, events, hours = (
+            np.concatenate([getattr(each, column.name) for each in infants])
+            for column in fields(Counts)[2:]
+        )
+        return Counts(infant, infant, block * len(infants) + infant, treated, events, hours)
 
 
 @dataclass(frozen=True)
