@@ -14,6 +14,8 @@ COMMANDS = {
     "keygen": "make a key pair for signing bundles",
     "sign": "sign a bundle",
     "inspect": "print a bundle's manifest",
+    "publish": "send a signed bundle to the named cots",
+    "ward": "serve one page of all cots",
     "mattress": "calibrate a mattress with an accelerometer",
 }
 

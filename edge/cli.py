@@ -25,6 +25,7 @@ COMMANDS = {
     "note": "add a line to the stay's record, for the ward round",
     "outputs-off": "turn every output off",
     "update": "install, list or roll back model bundles",
+    "uplink": "report to the ward's broker, and take bundles from it",
     "tones": "write the alarm tones as WAV files",
     "timing": "measure whether this machine keeps up",
 }

@@ -3,18 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from calibration.trial.outcomes import OUTCOMES, SPO2
+from edge.conditions import Condition
 from edge.errors import UsageError
 from edge.records import Kind
 from edge.round import Stay, read_stay
 from edge.round.figures import LOW_SPO2_PCT
-from edge.round.stretches import periods_s, seconds_within
+from edge.round.stretches import during, periods_s, seconds_within
 from edge.round.times import HOUR_S
 from edge.stay import files
 from edge.stay.enrolment import Protocol, protocol_changes
@@ -58,7 +59,7 @@ class TrialStay:
 
 def read_trial_stay(root: Path, folder: Path) -> TrialStay:
     """Raises UsageError if it cannot be read."""
-    stay = read_stay(folder, also=(Kind.STUDY, Kind.MATTRESS))
+    stay = read_stay(folder, also=(Kind.STUDY, Kind.MATTRESS, Kind.TECHNICAL))
     summary, name = stay.summary, folder.relative_to(root).as_posix()
     origin = "simulated" if summary.get("simulated") else "real"
     found = TrialStay(
@@ -148,12 +149,18 @@ def _in_order(periods: list[Period], found: TrialStay) -> list[Period]:
 
 def _measure(stay: Stay, periods: Sequence[Period]) -> None:
     runs_s = periods_s(stay.of(Kind.MATTRESS))
+    # Until someone confirms the infant, the signals may be another's.
+    doubts = (s for s in stay.of(Kind.TECHNICAL) if s.subject == Condition.INFANT_UNCONFIRMED)
+    in_doubt_s = periods_s(doubts)
     for period in periods:
         period.mattress_s = round(seconds_within(runs_s, period.start_s, period.end_s), 1)
         episodes = stay.episodes_between(period.counted_s, period.end_s)
+        doubted = during(in_doubt_s, np.array([episode.onset_s for episode in episodes]))
+        episodes = list(compress(episodes, ~doubted))
         period.artifacts = sum(not episode.counts for episode in episodes)
         # A row stands for the second before its time.
         rows = read_vitals(stay.folder, period.counted_s + 0.5, period.end_s + 0.5)
+        rows = rows[~during(in_doubt_s, rows[:, 0])]
         known = np.isfinite(rows)
         for name, outcome in OUTCOMES.items():
             period.events[name] = sum(e.counts and bool(outcome.holds(e)) for e in episodes)

@@ -2,20 +2,18 @@
 
 import argparse
 import json
-import time
 from collections.abc import Iterator
 
 from edge.commands.options import add_config_option
 from edge.config import Config, load_config
 from edge.errors import UsageError
 from edge.service.describe import shown_at_the_cot
-from edge.service.status import STATUS_VERSION, Status, ask
+from edge.service.status import STATUS_VERSION, Status, ask, is_frozen
 from edge.stay.admission import read_admission
 from edge.stay.files import read_summary
 from edge.stay.stays import current_stay
 from edge.stay.words import clock_text, summary_lines
 
-FROZEN_S = 5.0
 STATES = {
     "starting": "starting",
     "waiting": "running, and waiting for the monitor's first sample",
@@ -56,7 +54,7 @@ def _status(config: Config) -> Status:
             stay |= {"infant": admission.infant, "discharged": admission.discharged}
         stopped = {"version": STATUS_VERSION, "state": "stopped", **stay, "running": False}
         return shown_at_the_cot(stopped, config)
-    if time.monotonic() - status.get("updated_monotonic_s", time.monotonic()) > FROZEN_S:
+    if is_frozen(status):
         raise frozen
     return status
 

@@ -13,6 +13,7 @@ from edge.signals.breathing import BreathSettings
 from edge.stay.definitions import RoundSettings
 from edge.stay.strips import StripSettings
 from edge.study import StudySettings
+from edge.uplink.settings import WardSettings
 from hal.intellivue import MonitorSettings
 from hal.outputs import OutputSettings
 
@@ -47,5 +48,6 @@ class Config:
     updates: UpdateSettings = field(default_factory=UpdateSettings)
     study: StudySettings = field(default_factory=StudySettings)
     cot: str | None = None  # its name, for the page and the ward
+    ward: WardSettings = field(default_factory=WardSettings)
     round: RoundSettings = field(default_factory=RoundSettings)
     strips: StripSettings = field(default_factory=StripSettings)

@@ -7,6 +7,7 @@ import json
 import logging
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ from edge.control import status_address
 Status = dict[str, Any]
 STATUS_VERSION = 1
 TIMEOUT_S = 3.0
+FROZEN_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +56,12 @@ def ask(state_dir: Path) -> Status | None:
             raise
         except (OSError, ValueError):
             return None
+
+
+def is_frozen(status: Status) -> bool:
+    """The thread that answers can outlive the loop."""
+    now_s = time.monotonic()
+    return now_s - status.get("updated_monotonic_s", now_s) > FROZEN_S
 
 
 def _answer(server: socket.socket, status: Callable[[], Status]) -> None:

@@ -109,7 +109,7 @@ def read_events(
         for line in filter(wanted, file):
             with suppress(ValueError, KeyError, TypeError):
                 record = json.loads(line.lstrip(b"\0"))
-                if line.endswith(b"\n") and _is_event(record):
+                if line.endswith(b"\n") and is_event(record):
                     yield record
 
 
@@ -151,6 +151,6 @@ def move_into(draft: Path, out: Path) -> None:
             (draft / name).replace(out / name)
 
 
-def _is_event(record: Any) -> bool:
+def is_event(record: Any) -> bool:
     timed = 0 <= record["t"] < LATEST_S and record["onset"] < LATEST_S
     return timed and isinstance(record["kind"], str) and record["state"] in ("start", "end")

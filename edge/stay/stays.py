@@ -32,6 +32,12 @@ def next_stay(state_dir: Path) -> Path:
     return state_dir / "stays" / f"{number:04d}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
 
 
+def stays_after(state_dir: Path, name: str) -> list[Path]:
+    """In the order of their admission."""
+    number = int(name.partition("-")[0])
+    return [folder for later, folder in sorted(_numbered(state_dir)) if later > number]
+
+
 def had_oximeter(folder: Path, remembered: Mapping[str, Any]) -> bool:
     """Before the stay in `folder`. Where policy.json does not say, the last stay's summary does."""
     if isinstance(remembered.get("oximeter"), bool):

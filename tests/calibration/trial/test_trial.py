@@ -120,6 +120,17 @@ def test_a_period_counts_in_its_arm_though_the_mattress_never_ran(stays):
     assert after["dose"]["continuous"]["delivered_pct"] == 0
 
 
+def test_nothing_counts_while_the_infant_may_be_another(stays):
+    doubt = {"kind": "technical", "condition": "infant_unconfirmed", "onset": 0.0}
+    start, end = doubt | {"t": 0.0, "state": "start"}, doubt | {"t": 1800.5, "state": "end"}
+    rewrite_events(stays / STAYS[0], [start, end, *events_of(stays / STAYS[0])])
+    _, rows, _ = result_of(stays)
+    assert [(float(row["hours"]) > 0, int(row["events"]) > 0) for row in rows[:4]] == [
+        *[(False, False)] * 2,
+        *[(True, True)] * 2,
+    ]
+
+
 def test_an_artifact_is_not_counted_and_is_listed(stays):
     before, rows, _ = result_of(stays)
     row = next(row for row in rows if int(row["events"]))
