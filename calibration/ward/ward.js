@@ -17,8 +17,11 @@ function row(tag, cells) {
 function show(ward) {
   problem.hidden = !ward.problem;
   problem.textContent = `Nothing new is arriving: ${ward.problem}.`;
-  const down = ward.cots.filter((cot) => cot.Box.level === "high").length;
-  count.textContent = `Cots: ${ward.cots.length}. Stale or stopped: ${down}.`;
+  // Named at the top, since a large ward does not fit on one screen.
+  const named = (column, ...levels) => ward.cots.filter((cot) => levels.includes(cot[column].level))
+    .map((cot) => cot.Cot.text.split("\n")[0]).join(", ") || "none";
+  count.textContent = `Cots: ${ward.cots.length}. Stale or stopped: ${named("Box", "high")}. ` +
+    `Known to be alarming: ${named("Alarms", "high", "medium")}.`;
   head.replaceChildren(row("th", ward.columns.map((text) => ({ text, level: "" }))));
   body.replaceChildren(...ward.cots.map((cot) => row("td", ward.columns.map((name) => cot[name]))));
 }

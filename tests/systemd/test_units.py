@@ -37,7 +37,7 @@ def test_the_check_passes_the_units_and_fails_a_misspelt_or_exposed_one(tmp_path
 
 def test_the_units_give_only_commands_that_exist(mocker):
     lines = [shlex.split(line) for line in values(r"Exec\w+") if "bin/cotside " in line]
-    assert sorted(words[1] for words in lines) == ["outputs-off", "run", "update"]
+    assert sorted(words[1] for words in lines) == ["outputs-off", "run", "update", "uplink"]
     for _, name, *options in lines:
         mocker.patch(f"edge.commands.{name.replace('-', '_')}.run", return_value=0)
         assert main([name, *options]) == 0

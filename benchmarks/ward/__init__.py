@@ -1,0 +1,1 @@
+"""Many cots at once."""
