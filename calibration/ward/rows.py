@@ -150,7 +150,8 @@ def _update(cot: Cot, _: float) -> Cell:
         return Cell(f"{offer['name']}: waiting for the box", "low")
     if not outcome:
         return Cell("")
-    text, level = UPDATES.get(outcome["change"], (outcome["text"], "high"))
+    trouble: tuple[str, Level] = outcome["text"], "high"
+    text, level = UPDATES.get(outcome["change"], trouble)
     return Cell(f"{offer.get('name', 'the last bundle')}: {text}", level)
 
 

@@ -76,7 +76,7 @@ class Connection:
         client.on_publish = lambda _c, _u, number, code, _p: self._answers.update({number: code})
         client.on_subscribe = lambda _c, _u, n, codes, _p: self._answers.update({n: codes[0]})
         client.on_message = lambda _c, _u, m: self._received.append(
-            Received(m.topic, m.payload, m.retain)
+            Received(m.topic, bytes(m.payload), m.retain)
         )
         client.username_pw_set(login.user, login.password)
         if login.tls:
