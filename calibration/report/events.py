@@ -8,7 +8,7 @@ from calibration.report.outcomes import Account
 from calibration.report.period import Period
 from calibration.report.strips import Strips, gravity, is_serious
 from edge.round import Episode
-from edge.round.html import Markup, folded, measure_text, table
+from edge.round.html import Markup, folded, measure_text, table, tag
 
 MOST_ROWS = 3000
 OPEN_ROWS = 40
@@ -53,7 +53,7 @@ def _row(period: Period, episode: Episode, strips: Strips) -> list[object]:
     marks += [f"reviewed: {episode.review}"] * bool(episode.review)
     return [
         Markup(f'<a href="#episode-{n}">{n}</a>') if n in strips.by_number else n,
-        period.stay.times.text(episode.onset_s, seconds=True),
+        tag("time", period.stay.times.text(episode.onset_s, seconds=True)),
         episode.title,
         episode.severity,
         f"{episode.length_s:.0f}" + "+" * episode.cut_short,

@@ -48,6 +48,7 @@ class Outcome(StrEnum):
     ARTIFACT = "artifact"
     MATTRESS = "mattress"
     CARE = "care"
+    IN_DOUBT = "infant unconfirmed"
     CLUSTER = "soon after another"
     UNKNOWN = "no forecast"
 
@@ -111,6 +112,7 @@ class _Steps:
         self._t_s = np.arange(first_s, max(last_s, first_s) + 1e-6, STEP_S)
         self._reviews = read_reviews(stay.folder)
         self._care = self._touched(_held_s(stay.of(Kind.CARE)))
+        self._in_doubt = self._touched(_held_s(stay.unconfirmed))
         # A replay's own mattress runs reached nobody, and so hid no outcome.
         real_s = stay.summary.get("real_mattress_runs_s")
         if isinstance(real_s, list):
@@ -143,7 +145,7 @@ class _Steps:
             earlier_s = offset_s
 
         inside = (t_s > period.start_s) & (t_s <= period.end_s)
-        disturbed = self._care | self._stimulated
+        disturbed = self._care | self._stimulated | self._in_doubt
         lead, horizon = LEAD_S // STEP_S + 1, horizon_s // STEP_S
         scored = inside & _any_within(known & recovered, -lead, -lead) & recovered
         scored &= ~_any_within(disturbed, -horizon, 0)
@@ -186,6 +188,7 @@ class _Steps:
             Outcome.ARTIFACT: self._reviews.verdict(onset_s, offset_s) is Verdict.ARTIFACT,
             Outcome.MATTRESS: self._stimulated[first : now + 1].any(),
             Outcome.CARE: self._care[first : now + 1].any(),
+            Outcome.IN_DOUBT: self._in_doubt[first : now + 1].any(),
             Outcome.CLUSTER: late > 0 and self._t_s[late - 1] < earlier_s + RECOVERY_S,
             Outcome.UNKNOWN: late == 0 or not known[late - 1],
             Outcome.CAUGHT: len(warned) > 0,

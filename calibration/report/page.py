@@ -10,6 +10,7 @@ from edge.round import charts, sheet
 from edge.round.html import document, tag
 
 STYLE = """
+time { white-space: nowrap; }
 details { margin: .8rem 0; } summary { cursor: pointer; font-weight: 600; font-size: 14px; }
 .sheet + section h2 { margin-top: 0; }
 @media screen { .sheet { margin-bottom: 3rem; } }

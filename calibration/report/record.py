@@ -1,14 +1,14 @@
 """The report's plain record: every day, every note, usable time, and the alarms."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from calibration.pages import Section
 from calibration.report.period import Period, was_blinded
 from edge.conditions import Condition
 from edge.policy.table import RULES
 from edge.records import Kind
-from edge.round import sheet
+from edge.round import Stay, sheet
 from edge.round.html import tag
 from edge.round.stretches import Stretch, mapping, number, periods_s, seconds_within
 from edge.round.times import length_text
@@ -60,8 +60,7 @@ def days_and_notes(period: Period) -> Section | None:
 
 def signals_and_alarms(period: Period) -> Section:
     section, stay = Section("signals", "Usable signal and alarms"), period.stay
-    mode = str(stay.summary.get("mode", "unknown"))
-    words = f"Mode at the end of the stay: {MODES.get(mode, mode)}."
+    words = f"Mode: {', then '.join(_modes(stay))}."
     if usable_s := mapping(stay.summary.get("usable_s")):
         shares = (
             f"{name} {min(max(0.0, number(usable_s.get(key))) / max(stay.duration_s, 1), 1):.1%}"
@@ -84,6 +83,14 @@ def signals_and_alarms(period: Period) -> Section:
         rows += [[text, *_count_and_time(period, found)] for text, found in sorted(groups.items())]
     section.table(["", "Count", "Time in all"], rows)
     return section
+
+
+def _modes(stay: Stay) -> Iterator[str]:
+    modes = stay.summary.get("modes")
+    for each in map(mapping, modes if modes and isinstance(modes, list) else [stay.summary]):
+        mode, from_s = str(each.get("mode", "unknown")), number(each.get("from_s"))
+        since = f" from {stay.times.text(from_s)}" if 0 < from_s <= stay.duration_s else ""
+        yield MODES.get(mode, mode) + since
 
 
 def _text(stretch: Stretch) -> str:

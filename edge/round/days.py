@@ -25,7 +25,7 @@ COLUMNS: dict[str, type] = {
     **dict.fromkeys(["desaturations_per_24h", "hypoxaemias_per_24h"], float),
     **dict.fromkeys(["spo2_below_target_pct", "spo2_above_target_pct"], float),
     **dict.fromkeys(["median_spo2_pct", "median_heart_rate_bpm"], int),
-    **dict.fromkeys(["heart_h", "breathing_h", "spo2_h"], float),
+    **dict.fromkeys(["heart_h", "breathing_h", "spo2_h", "unconfirmed_h"], float),
     "version": int,
 }
 
@@ -50,7 +50,7 @@ class DayFigures:
             "desaturations_per_24h": share(f.desaturations, f.spo2_s, DAY_S),
             "hypoxaemias_per_24h": share(f.hypoxaemias, f.spo2_s, DAY_S),
         }
-        signals = ("usable", "heart", "breathing", "spo2")
+        signals = ("usable", "heart", "breathing", "spo2", "unconfirmed")
         row = {
             "date": self.day.name,
             "day": self.day.number,
@@ -76,8 +76,8 @@ def read_days(stay: Stay, start_s: float = 0.0, end_s: float = math.inf) -> list
     for day, figures in zip(days, figures_between(stay, edges_s), strict=True):
         over = day.end_s <= end_s
         whole = over and start_s <= max(day.start_s, 0)
-        seen_h = min(figures.heart_s, figures.breathing_s, figures.spo2_s) / HOUR_S
-        watched = whole and seen_h >= stay.unit.least_usable_h
+        seen_s = min(figures.heart_s, figures.breathing_s, figures.spo2_s) - figures.unconfirmed_s
+        watched = whole and seen_s / HOUR_S >= stay.unit.least_usable_h
         free = False if figures.significant else True if watched else None
         found.append(DayFigures(day, figures, over, free))
     return found

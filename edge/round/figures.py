@@ -41,6 +41,7 @@ class Figures:
     spo2_under_80_s: int | None = None
     hypoxaemias: int | None = None
     periodic_s: float = 0.0
+    unconfirmed_s: float = 0.0  # in which the signals may have been another infant's
     episodes: Sequence[Episode] = ()  # without the artifacts
     artifacts: int = 0
     apneas: int | None = None
@@ -176,6 +177,7 @@ def _add_events(stay: Stay, periods: Sequence[Figures], edges_s: Floats) -> None
     counted = [e for e in stay.episodes if e.counts and e.offset_s >= edges_s[0]]
     counted = [each for each in counted if each.onset_s < edges_s[-1]]
     periodic_s = periods_s(stay.of(Kind.PERIODIC_BREATHING))
+    unconfirmed_s = periods_s(stay.unconfirmed)
     never = stay.summary.get("not_assessed")
     never = never if isinstance(never, list) else []
     had_spo2 = number(mapping(stay.summary.get("usable_s")).get("spo2")) > 0
@@ -202,6 +204,7 @@ def _add_events(stay: Stay, periods: Sequence[Figures], edges_s: Floats) -> None
         period.episodes = [each for each in found if each.counts]
         period.artifacts = len(found) - len(period.episodes)
         period.periodic_s = seconds_within(periodic_s, period.start_s, period.end_s)
+        period.unconfirmed_s = seconds_within(unconfirmed_s, period.start_s, period.end_s)
 
 
 def _split(

@@ -64,7 +64,7 @@ def sheet(stay: Stay, days: Sequence[DayFigures]) -> Markup:
     before, latest = figures_between(stay, edges_s)
     span = "24 h" if end_s - start_s >= DAY_S else length_text(end_s - start_s)
     cot = stay.summary.get("cot")
-    warnings = notices(stay, start_s)
+    warnings = _notices(stay, days)
     tiles = [
         _since_tile(stay, days),
         _event_free_tile(stay, days),
@@ -85,7 +85,8 @@ def sheet(stay: Stay, days: Sequence[DayFigures]) -> Markup:
     )
 
 
-def notices(stay: Stay, start_s: float) -> list[str]:
+def _notices(stay: Stay, days: Sequence[DayFigures]) -> list[str]:
+    start_s, in_doubt_s = days[0].figures.start_s, sum(day.figures.unconfirmed_s for day in days)
     summary, clock = stay.summary, stay.times.clock
     unset = clock and summary.get("source") != "replay" and not clock.synchronised(stay.duration_s)
     lacking = "Before " + stay.times.text(min(stay.vitals_from_s, stay.duration_s)) + " this"
@@ -102,6 +103,8 @@ def notices(stay: Stay, start_s: float) -> list[str]:
         ),
         "The record has no start time, so days and times count from its first sample.": not clock,
         "No time server set the box's clock: check times against the chart.": unset,
+        f"For {length_text(in_doubt_s)} nobody had confirmed the infant. Events then are counted, "
+        "but may be another's.": in_doubt_s >= 60,
         f"{lacking if stay.vitals_from_s < stay.duration_s else 'This'} stay has no vitals.csv, "
         "so it lacks the SpO2 figures, and no day then can be called event-free.": (
             start_s < stay.vitals_from_s
@@ -130,9 +133,6 @@ def terms(unit: RoundSettings) -> str:
 
 
 def day_table(unit: RoundSettings, days: Sequence[DayFigures]) -> Markup:
-    def hours(*seconds: float) -> str:
-        return " / ".join(f"{each / HOUR_S:.1f}" for each in seconds)
-
     def graded(f: Figures) -> object:
         counts = " / ".join(str(f.graded(word)) for word in ("mild", "moderate", "severe"))
         ungraded = f" +{f.graded('ungraded')}?" if f.graded("ungraded") else ""
@@ -144,7 +144,7 @@ def day_table(unit: RoundSettings, days: Sequence[DayFigures]) -> Markup:
 
     target = f"SpO2 {unit.spo2_target_low_pct} to {unit.spo2_target_high_pct}%, share of time"
     rows: dict[str, Callable[[Figures], object]] = {
-        "Usable hours": lambda f: hours(f.usable_s),
+        "Usable hours": lambda f: f"{f.usable_s / HOUR_S:.1f}",
         "Mild / moderate / severe": graded,
         "Significant": lambda f: with_rate(f.significant, f.usable_s),
         "Apneas": lambda f: with_rate(f.apneas, f.breathing_s),
@@ -175,16 +175,16 @@ def _period_text(stay: Stay, days: Sequence[DayFigures]) -> str:
     if clock and stay.times.dated:
         at = clock.time_of_day(end_s)
         text += f", {at.year}" + f" ({at.tzname()})" * (stay.summary.get("source") != "replay")
+    length_s = stay.times.elapsed_s(start_s, end_s)
     usable = (
-        f"{name} {length_text(sum(getattr(day.figures, key) for day in days))}"
-        for name, key in (
-            ("heart rate", "heart_s"),
-            ("breathing", "breathing_s"),
-            ("SpO2", "spo2_s"),
-        )
+        f"{name} {min(sum(getattr(d.figures, key) for d in days) / max(length_s, 1), 1):.0%}"
+        for name, key in {
+            "heart rate": "heart_s",
+            "breathing": "breathing_s",
+            "SpO2": "spo2_s",
+        }.items()
     )
-    length = length_text(stay.times.elapsed_s(start_s, end_s))
-    return f"{text}: {length}. Usable: {', '.join(usable)}."
+    return f"{text}: {length_text(length_s)}. Usable: {', '.join(usable)}."
 
 
 def _tile(title: str, value: object, detail: str) -> Markup:

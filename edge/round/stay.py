@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
 
+from edge.conditions import Condition
 from edge.errors import UsageError
 from edge.records import Kind
 from edge.round.episodes import MEASURED, Episode, find_episodes
@@ -55,6 +56,11 @@ class Stay:
             for t_s in (start_s, end_s)
         )
         return self.episodes[first:stop]
+
+    @property
+    def unconfirmed(self) -> list[Stretch]:
+        """While the signals may have been another infant's."""
+        return [s for s in self.of(Kind.TECHNICAL) if s.subject == Condition.INFANT_UNCONFIRMED]
 
     @property
     def name(self) -> str:
@@ -115,10 +121,13 @@ def _read_events(
         if not (head := _LINE_HEAD.match(line)):
             return True
         kind = head[2].decode()
+        if kind == Kind.TECHNICAL and Condition.INFANT_UNCONFIRMED.encode() in line:
+            return True
         return kind in kinds and (kind in INSTANTS or float(head[1]) >= since_s - _MARGIN_S)
 
     for record in files.read_events(folder, wanted=wanted):
-        if record["kind"] in kinds and -1e3 < record["onset"] <= record["t"] < files.LONGEST_STAY_S:
+        needed = record["kind"] in kinds or record["kind"] == Kind.TECHNICAL
+        if needed and -1e3 < record["onset"] <= record["t"] < files.LONGEST_STAY_S:
             last_s = max(last_s, record["t"])
             if record["kind"] in INSTANTS:
                 instants.setdefault(record["kind"], []).append(record)

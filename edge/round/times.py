@@ -27,7 +27,7 @@ _JUST_S = 0.001
 class Day:
     """Its bounds may lie outside the stay, and are equal if the box was off throughout."""
 
-    number: int  # 1 is the day of the first sample
+    number: int  # from 1
     date: date | None
     start_s: float
     end_s: float
@@ -42,11 +42,23 @@ class Day:
 
 
 class Times:
-    def __init__(self, clock: WallClock | None, day_starts_h: int = 0, dated: bool = True) -> None:
-        """Without `dated`, the clock gives times of day, and days have numbers alone."""
+    def __init__(
+        self,
+        clock: WallClock | None,
+        day_starts_h: int = 0,
+        dated: bool = True,
+        admitted: datetime | None = None,
+    ) -> None:
+        """Without `dated`, the clock gives times of day, and days have numbers alone.
+
+        Day 1 is that of the first sample, or of `admitted` if the infant had an earlier stay.
+        """
         self.clock = clock
         self.dated = dated and clock is not None
         self._day_starts = timedelta(hours=day_starts_h if clock else 0)
+        self._first = self._date(0)
+        if admitted and clock:
+            self._first = min(self._first, (admitted - self._day_starts).date())
 
     def text(self, t_s: float, seconds: bool = False) -> str:
         """Such as `3 Mar 14:05`, or `day 2 14:05`."""
@@ -61,7 +73,7 @@ class Times:
         return self._at(t_s).isoformat(timespec="seconds") if self.dated else None
 
     def day_number(self, t_s: float) -> int:
-        return (self._date(max(t_s, 0)) - self._date(0)).days + 1
+        return (self._date(max(t_s, 0)) - self._first).days + 1
 
     def elapsed_s(self, from_s: float, to_s: float) -> float:
         """`t` can skip less than an outage lasted, and the wall clock knows better."""
@@ -70,19 +82,19 @@ class Times:
 
     def days(self, end_s: float) -> Iterator[Day]:
         """From the first sample's day to that of `end_s`."""
-        first = due = self._date(0)
-        start_s = -(self._at(0).replace(tzinfo=None) - self._beginning(first)).total_seconds()
+        due = self._date(0)
+        start_s = -(self._at(0).replace(tzinfo=None) - self._beginning(due)).total_seconds()
         while True:
             t_s = max(start_s, 0)
             today = self._date(t_s)
             for skipped in range(min((today - due).days, MOST_DAYS_SKIPPED)):
-                yield self._day(first, due + timedelta(skipped), start_s, start_s)
+                yield self._day(due + timedelta(skipped), start_s, start_s)
             due = today + timedelta(1)
             next_s = self._t_s(self._beginning(due), t_s)
             if next_s <= t_s + _JUST_S:  # the clock was set back, so that day has been before
                 left = self._beginning(due) - self._at(t_s).replace(tzinfo=None)
                 next_s = t_s + max(left.total_seconds(), 1)
-            yield self._day(first, today, start_s, next_s)
+            yield self._day(today, start_s, next_s)
             if next_s >= end_s:
                 return
             start_s = next_s
@@ -137,8 +149,8 @@ class Times:
     def _beginning(self, day: date) -> datetime:
         return datetime.combine(day, time()) + self._day_starts
 
-    def _day(self, first: date, day: date, start_s: float, end_s: float) -> Day:
-        return Day((day - first).days + 1, day if self.dated else None, start_s, end_s)
+    def _day(self, day: date, start_s: float, end_s: float) -> Day:
+        return Day((day - self._first).days + 1, day if self.dated else None, start_s, end_s)
 
 
 def length_text(seconds: float) -> str:

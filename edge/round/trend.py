@@ -115,7 +115,12 @@ def _chart(bars: _Bars, flags: dict[float, str]) -> Chart:
             lambda f: f.significant_per_24h if f.usable_s >= LEAST_RATED_S else None
         )
         chart.bars("Significant, a usable day", places, {"ink": rates})
-    chart.bars("Hypoxaemias", places, {"blue": bars.values(lambda f: f.hypoxaemias)})
+        rates = bars.values(
+            lambda f: share(f.hypoxaemias, f.spo2_s, DAY_S) if f.spo2_s >= LEAST_RATED_S else None
+        )
+        chart.bars("Hypoxaemias, likewise", places, {"blue": rates})
+    else:
+        chart.bars("Hypoxaemias", places, {"blue": bars.values(lambda f: f.hypoxaemias)})
     in_target = bars.values(lambda f: f.spo2_in_target_pct)
     chart.bars("SpO2 in target (%)", places, {"green": in_target}, least=100)
     periodic = bars.values(lambda f: f.periodic_breathing_pct)

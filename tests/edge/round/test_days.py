@@ -117,3 +117,10 @@ def test_oxygen_figures_equal_a_plain_count_however_they_are_cut(
     assert sum(part.spo2_under_80_s or 0 for part in parts) == sum(pct < 80 for pct in spo2)
     in_target_s = sum((part.spo2_in_target_pct or 0) * part.spo2_s / 100 for part in parts)
     assert in_target_s == pytest.approx(sum(90 <= pct <= 95 for pct in spo2))
+
+
+def test_time_in_which_the_infant_was_in_doubt_vouches_for_nothing(tmp_path):
+    doubt = event("technical", HOUR_S, 7 * HOUR_S, condition="infant_unconfirmed")
+    write_stay(tmp_path, steady_vitals(DAY_S), doubt)
+    assert (column(tmp_path, "unconfirmed_h"), column(tmp_path, "event_free")) == ([7], [None])
+    assert "For 7 h 0 min nobody had confirmed the infant" in ward_round_page(tmp_path)
