@@ -68,6 +68,7 @@ class LiveStay:
         self._strips_lost_before = lost if isinstance(lost, int) else 0
         self.journal = stays.resume_journal(folder, self._earlier)
         remembered = state.carried_into(remembered, folder.name, self.journal.offset_s > 0)
+        remembered = state.after_outage(remembered, clock.read())
         self._had_oximeter = self.admission.oximeter and stays.had_oximeter(
             folder, remembered or {}
         )
@@ -218,6 +219,7 @@ class LiveStay:
         return {
             **self.policy.snapshot(),
             "stay": self.folder.name,
+            "clock": asdict(self._clock.read()),
             "care_left_s": self.care_left_s,
             "infant_check": self.infant_check.snapshot(),
             "oximeter": Channel.SPO2 in self._expected(),

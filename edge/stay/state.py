@@ -6,12 +6,16 @@ infant resets neither the mattress's limits nor the knowledge that there is an o
 
 import io
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from edge.stay.stays import outage_s
+from hal.clock import ClockReading
 from hal.disk import make_folder, replace_file
+from hal.outputs.paced import LONGEST_RUN_S
 from models.arrays import Arrays
 from models.errors import ModelError
 
@@ -60,7 +64,22 @@ def carried_into(
         return no_doubt | snapshot
     if snapshot.get("stay") == stay_id:
         return snapshot
-    return snapshot | no_doubt | {"latched": [], "care_left_s": 0.0}
+    return snapshot | no_doubt | {"latched": [], "under_way": [], "care_left_s": 0.0}
+
+
+def after_outage(snapshot: dict[str, Any] | None, now: ClockReading) -> dict[str, Any] | None:
+    """`snapshot` with the time since it counted as the mattress's rest, if that time is certain.
+
+    Otherwise a cot that stood empty for days would hold the last infant's day against the next.
+    """
+    with suppress(KeyError, TypeError, ValueError):
+        if snapshot and isinstance(snapshot["runs_s"], list):
+            away_s, unsure = outage_s(snapshot["clock"], now)
+            # A snapshot's runs are dated from the end of the one that it assumes to be under way.
+            rest_s = 0.0 if unsure else max(away_s - LONGEST_RUN_S, 0.0)
+            runs_s = [[start_s - rest_s, end_s - rest_s] for start_s, end_s in snapshot["runs_s"]]
+            return snapshot | {"runs_s": runs_s}
+    return snapshot
 
 
 def save_policy(state_dir: Path, snapshot: dict[str, Any]) -> None:

@@ -1,0 +1,49 @@
+"""What one infant's stay hands on to the next, through the real service."""
+
+from dataclasses import replace
+from functools import partial
+
+import pytest
+
+from edge.stay import state
+from hal.blocks import Block
+from hal.clock import SystemClock
+from hal.virtual.infant import Episode, VirtualInfant
+from tests.edge.service.fed import Fed
+from tests.hil.rig import of_kind
+
+DAY_S = 86400
+
+
+def test_an_event_cut_short_by_a_discharge_is_not_the_next_infants(tmp_path, mocker):
+    fed = Fed(tmp_path, mocker)
+    apnea = Episode(40, "central", 60, nadir_bpm=55, nadir_spo2=70)
+    fed.run(VirtualInfant(1, 80, script=[apnea]).blocks(20_000))
+    assert "apnea_severe" in state.load_policy(fed.config.state_dir)["under_way"]
+    fed.run([], at={0: partial(fed.request, "admit")})
+    fed.run([Block(0, 20_000, {})])
+    assert {alarm["priority"] for alarm in of_kind(fed.stay, "alarm")} == {"low"}
+
+
+@pytest.mark.parametrize(
+    ("away_s", "change", "runs"),
+    [
+        (DAY_S, {}, True),
+        (DAY_S, {"boot_id": "another"}, True),
+        (DAY_S, {"boot_id": "another", "synchronised": False}, False),
+        (1800, {}, False),
+    ],
+)
+def test_an_empty_cot_rests_the_mattress_if_its_time_is_certain(
+    tmp_path, mocker, away_s, change, runs
+):
+    study = '[study]\ndesign = "crossover"\nseed = 1\nperiod_s = 10\nwashout_s = 0\nlag_s = 0\n'
+    fed = Fed(tmp_path, mocker, study)
+    then = replace(SystemClock().read(), uptime_s=0.0, synchronised=True)
+    clock = mocker.patch.object(SystemClock, "read", return_value=then)
+    state.save_policy(fed.config.state_dir, {})  # damaged, so the day's limit counts as used up
+    fed.run([], at={0: partial(fed.request, "discharge")})
+    clock.return_value = replace(then, uptime_s=away_s, unix_s=then.unix_s + away_s, **change)
+    fed.run([], at={0: partial(fed.request, "admit")})
+    fed.run(VirtualInfant(1, 40, script=[]).blocks(20_000))
+    assert bool(of_kind(fed.stay, "mattress")) == runs
