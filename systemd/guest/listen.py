@@ -1,5 +1,6 @@
 """Listens at the far end of ALSA's loopback card, for trial.sh."""
 
+import math
 import os
 import signal
 import subprocess
@@ -11,11 +12,12 @@ from itertools import islice
 
 import numpy as np
 
-from hal.outputs import Commands, OutputSettings, Priority
+from hal.outputs import Commands, OutputSettings, Pins, Priority
 from hal.outputs.gpio import Amplifier, GpioPanel
 from hal.outputs.paced import PacedOutputs
 from hal.outputs.patterns import BURSTS
 from hal.outputs.waveforms import RATE_HZ
+from tests.hal.outputs.fakes import pin_writes
 
 CHUNK = RATE_HZ // 10
 # SIGUSR1 freezes the loop alone, and leaves its threads running.
@@ -35,22 +37,25 @@ def heard() -> Iterator[np.ndarray]:
 def run_mattress() -> None:
     signal.signal(signal.SIGUSR1, lambda *_: time.sleep(60))
     amplifier = Amplifier("plughw:Loopback,0", 0.5)
-    outputs = PacedOutputs(GpioPanel(OutputSettings("gpio"), amplifier, mute=True))
+    outputs = PacedOutputs(GpioPanel(OutputSettings("gpio"), amplifier, mute=True, guarded=True))
     while True:
         outputs.apply(Commands(mattress=True))
         time.sleep(0.1)
 
 
-def seconds_to_stillness(ending: signal.Signals) -> float:
+def seconds_to_stillness(ending: signal.Signals) -> tuple[float, float]:
+    """Until the samples end, and until the enable pin falls."""
     loop = subprocess.Popen([sys.executable, __file__, "mattress"], start_new_session=True)
     try:
         with closing(heard()) as chunks:
             next(chunk for chunk in islice(chunks, 900) if chunk.std() > 4000)
             loop.send_signal(ending)
-            sent_s = last_s = time.monotonic()
+            sent_s = last_s = time.time()
             for chunk in islice(chunks, 60):
-                last_s = time.monotonic() if chunk.any() else last_s
-            return last_s - sent_s
+                last_s = time.time() if chunk.any() else last_s
+            written_s, level = pin_writes(Pins().mattress_enable)[-1]
+            fell = not level and written_s > sent_s
+            return last_s - sent_s, written_s - sent_s if fell else math.inf
     finally:
         os.killpg(loop.pid, signal.SIGKILL)
         loop.wait()
@@ -58,8 +63,9 @@ def seconds_to_stillness(ending: signal.Signals) -> float:
 
 def drive_ends_in_time() -> bool:
     times_s = {ending.name: seconds_to_stillness(ending) for ending in ENDINGS}
-    print(*(f"{name} {time_s:.1f} s" for name, time_s in times_s.items()), sep=", ")
-    return max(times_s.values()) < 3
+    for name, (samples_s, pin_s) in times_s.items():
+        print(f"{name}: the samples end in {samples_s:.1f} s, and the pin falls in {pin_s:.1f} s")
+    return max(map(max, times_s.values())) < 3
 
 
 def medium_tone_sounds() -> bool:

@@ -31,14 +31,15 @@ if [ ! -e "$cache/debian.done" ]; then
     touch "$cache/debian.done"
 fi
 # Unpacking the libraries takes far too long under emulation, so the guest finds them in place.
-if ! cmp -s "$project/setup.cfg" "$cache/libraries.done"; then
+pins=$project/systemd/constraints.txt
+if ! cat "$project/setup.cfg" "$pins" | cmp -s - "$cache/libraries.done"; then
     echo "Installing the libraries"
     rm -rf "$root/wheels" "$root/opt/cotside"
-    "${pip[@]}" wheel --wheel-dir "$root/wheels" "$scratch"
+    "${pip[@]}" wheel --constraint "$pins" --wheel-dir "$root/wheels" "${scratch}[ward]"
     rm "$root"/wheels/cotside-*.whl
     chroot "$root" sh -c 'python3 -m venv /opt/cotside &&
         /opt/cotside/bin/pip install --quiet --no-index /wheels/*.whl'
-    cp "$project/setup.cfg" "$cache/libraries.done"
+    cat "$project/setup.cfg" "$pins" >"$cache/libraries.done"
 fi
 
 rm -rf "$root"/wheels/cotside-*.whl "$root/srv/systemd"
@@ -55,12 +56,11 @@ manifest = dataclasses.replace(factory.manifest, serial=factory.manifest.serial 
 pathlib.Path(sys.argv[1]).write_bytes(dataclasses.replace(factory, manifest=manifest).to_bytes())
 PYTHON
 "$lab" sign "$root/srv/release/next.bundle" --key "$root/srv/release/key.key" >/dev/null
-install -D -m 0644 "$project/tests/hal/outputs/fakes.py" "$root/srv/pins/fakes.py"
-install -D -m 0644 /dev/stdin "$root/srv/pins/RPi/GPIO.py" <<'PYTHON'
-from fakes import FakeGpio
-_pins = FakeGpio()
-def __getattr__(name): return getattr(_pins, name)
-PYTHON
+install -D -m 0644 -t "$root/srv/pins/tests/hal/outputs" "$project/tests/hal/outputs/fakes.py"
+install -D -m 0644 -t "$root/srv/pins/RPi" "$project/tests/hal/outputs/board/RPi/GPIO.py"
+# As on Raspberry Pi OS Trixie.
+printf '[Journal]\nStorage=volatile\n' |
+    install -D -m 0644 /dev/stdin "$root/usr/lib/systemd/journald.conf.d/40-rpi-volatile-storage.conf"
 cat >"$root/etc/systemd/system/trial.service" <<'UNIT'
 [Unit]
 Requires=multi-user.target
@@ -91,5 +91,7 @@ timeout 7200 qemu-system-x86_64 -accel tcg -icount shift=0 -cpu Nehalem -m 2048 
     -drive "file=$scratch/disk,format=raw,if=virtio,cache=unsafe" \
     -serial "file:$cache/console.log" -serial stdio \
     -chardev "serial,id=monitor,path=$scratch/monitor" \
-    -device qemu-xhci -device usb-serial,chardev=monitor </dev/null | tee "$cache/trial.log"
+    -device qemu-xhci -device usb-serial,chardev=monitor,port=1 -audiodev none,id=silent \
+    -device usb-audio,audiodev=silent,port=2 -device usb-audio,audiodev=silent,port=3 \
+    </dev/null | tee "$cache/trial.log"
 grep -q '^every check passed' "$cache/trial.log"

@@ -1,6 +1,7 @@
 """Does inside the service's sandbox what a short run of the service does not, for trial.sh."""
 
 import socket
+import subprocess
 import time
 
 import numpy as np
@@ -9,6 +10,7 @@ from edge.forecast.apnea.frames import FRAME
 from edge.forecast.apnea.refit import Job
 from edge.forecast.apnea.refitters import ProcessRefitter, Refitted
 from hal.intellivue.ports import UdpPort
+from hal.outputs.cards import read_state, restore_state
 from models.apnea.ensemble import EnsembleSettings
 from models.bundle import load_factory
 
@@ -31,7 +33,19 @@ def send_to_a_monitor() -> None:
         monitor.recv(4)
 
 
+def restore_a_mixer() -> None:
+    device = "plughw:CARD=Mattress"
+    calibrated = read_state(device)
+    assert calibrated.port == "1-3", calibrated
+    volume = next(control for control in calibrated.mixer if "Volume" in control)
+    subprocess.run(["amixer", "-qDhw:Mattress", "cset", volume, "7"], check=True)
+    assert read_state(device) != calibrated
+    restore_state(device, calibrated)
+    print("the sandbox restores the mixer", calibrated.mixer)
+
+
 if __name__ == "__main__":
+    restore_a_mixer()
     refit_in_a_child()
     send_to_a_monitor()
     print("the sandbox allows a refit and UDP")

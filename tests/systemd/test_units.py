@@ -1,5 +1,6 @@
 """What can be said of the units without booting them. systemd/guest/run.sh boots them."""
 
+import configparser
 import os
 import re
 import shlex
@@ -8,6 +9,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from edge.cli import main
 from edge.config import Config
@@ -48,6 +51,29 @@ def test_the_units_and_the_rule_use_the_default_paths():
     assert {Path("/var/lib", name) for name in values("StateDirectory")} == {state_dir}
     assert values("PathChanged") == [str(Inbox(state_dir, ()).folder)]
     assert f'SYMLINK+="{DEFAULT_SERIAL.name}"' in (SYSTEMD / "70-cotside.rules").read_text()
+
+
+def test_the_alarms_do_not_depend_on_the_state_folders_disk():
+    unit = (SYSTEMD / "cotside.service").read_text()
+    assert not re.search(r"(?m)^(StateDirectory|RequiresMountsFor|Requires|BindsTo)=", unit)
+    assert f"\nReadWritePaths=-{Config().state_dir}\n" in unit
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.13"])
+def test_all_that_a_box_needs_is_pinned_within_its_declared_range(python):
+    def for_the_box(text):
+        box = {"python_version": python, "python_full_version": f"{python}.2"}
+        found = [Requirement(line) for line in text.splitlines() if line and line[0] != "#"]
+        return [each for each in found if not each.marker or each.marker.evaluate(box)]
+
+    setup = configparser.ConfigParser()
+    setup.read(SYSTEMD.parent / "setup.cfg")
+    extras = [setup["options.extras_require"][name] for name in ("ward", "pi4", "pi5")]
+    pins = for_the_box((SYSTEMD / "constraints.txt").read_text())
+    versions = {pin.name: str(pin.specifier).removeprefix("==") for pin in pins}
+    assert len(versions) == len(pins)
+    for needed in for_the_box("\n".join([setup["options"]["install_requires"], *extras])):
+        assert versions[canonicalize_name(needed.name)] in needed.specifier
 
 
 @pytest.mark.parametrize("script", sorted(SYSTEMD.rglob("*.sh")), ids=lambda path: path.name)
