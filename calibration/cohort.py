@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -121,6 +122,15 @@ class Infant:
         for step in range(steps):
             events = self.events[known[step] : known[step + 1]]
             yield Moment(STEP_S * (step + 1), events, care[step], stimulated[step])
+
+    def steps(self, observe: Callable[[Signals], None]) -> Iterator[Moment]:
+        """Each moment, once `observe` has been given the signals up to it."""
+        moments, step_ticks = self.moments(), STEP_S * TICK_HZ
+        for piece in self.pieces():
+            observe(piece)
+            yield from islice(
+                moments, piece.stop_tick // step_ticks - piece.first_tick // step_ticks
+            )
 
     def cached(
         self, name: str, make: Callable[[], Mapping[str, NDArray[Any]]]

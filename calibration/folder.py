@@ -1,10 +1,11 @@
 """A folder of recordings, made into the cached infants that training and evaluation read."""
 
 import hashlib
+import logging
 import math
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,12 +17,14 @@ from edge.config import Config
 from edge.errors import UsageError
 from edge.records import Kind
 from edge.signals.frontend import FrontEnd
+from edge.stay import files
 from edge.stay.admission import read_admission
 from edge.stay.files import read_events, read_summary
 from edge.stay.reviews import read_reviews
 from hal.blocks import Block, Channel, Recording
 from hal.errors import RecordingError
 from hal.recordings import find_infants, open_recording, read_marked_onsets, read_table
+from hal.recordings.stay.reader import is_stay
 from hal.virtual.infant import Truth, read_truth
 from models.artifact import ArtifactModel
 
@@ -30,6 +33,8 @@ CACHE_PREFIX = "infant-"
 # The stays of one infant are put end to end, at least this far apart, so that no window spans two.
 BETWEEN_STAYS_S = 1200
 IN_DOUBT = "infant_unconfirmed"  # the signals may be another infant's
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -58,11 +63,35 @@ def find_sources(
 ) -> list[Source]:
     sources = {
         name: Source(name, tuple(paths), channel_names, rate_hz)
-        for name, paths in find_infants(folder, channel_names).items()
+        for name, paths in _recorded_infants(folder, channel_names).items()
     }
     for name, periods_s in (read_care(care, list(sources)) if care else {}).items():
         sources[name] = replace(sources[name], care_s=periods_s)
     return _by_study_code(list(sources.values()))
+
+
+def _recorded_infants(folder: Path, channel_names: Mapping[Channel, str]) -> dict[str, list[Path]]:
+    """A stay with no waves is left out, though its vitals.csv looks like a recording."""
+    stays = {path.parent for path in folder.rglob(files.EVENTS)}
+    without_waves = {stay for stay in stays if not is_stay(stay)}
+    try:
+        found = find_infants(folder, channel_names)
+    except RecordingError as error:
+        if not without_waves or "holds no" not in str(error):  # any other fault is its own
+            raise
+        found = {}
+    found = {
+        name: paths
+        for name, paths in found.items()
+        if not all(path.parent in without_waves and path.name in files.HEADERS for path in paths)
+    }
+    remedy = "a box keeps them only with `enabled = true` under [recording] in its configuration"
+    if not found:
+        raise UsageError(f"the stays in {folder} hold no waves to learn from; {remedy}")
+    if without_waves:
+        names = ", ".join(sorted(stay.name for stay in without_waves))
+        log.warning("left out %s, with no waves; %s", names, remedy)
+    return found
 
 
 def _by_study_code(sources: list[Source]) -> list[Source]:
@@ -118,7 +147,8 @@ def observe(
 
 
 def _observe(artifact: ArtifactModel, config: Config, cache_dir: Path, source: Source) -> Infant:
-    stamps = [(str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in _files(source)]
+    read = input_files([path for each in (source, *source.later) for path in each.paths])
+    stamps = [(str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in read]
     weights = {name: array.tolist() for name, array in artifact.to_arrays().items()}
     inputs = code_digest(), source, stamps, weights, config.events, config.breathing
     folder = cache_dir / (CACHE_PREFIX + hashlib.sha256(repr(inputs).encode()).hexdigest()[:32])
@@ -174,9 +204,9 @@ def _logged_s(path: Path, duration_s: float, kind: Kind, condition: str | None =
     return list(ends_s.items())
 
 
-def _files(source: Source) -> Iterator[Path]:
+def input_files(paths: Sequence[Path]) -> Iterator[Path]:
     """Every file whose change could change what is read."""
-    for path in (path for each in (source, *source.later) for path in each.paths):
+    for path in paths:
         if path.is_dir():
             yield from sorted(filter(Path.is_file, path.rglob("*")))
             continue

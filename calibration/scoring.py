@@ -1,25 +1,22 @@
-"""The fair protocol: score a forecast as it would have run, against chance at the same cost.
+"""The one scorer: a forecast as it would have run, against chance at the same cost.
 
 A forecast that warns often enough catches every event. So its sensitivity is set beside the
 share of time under warning, and beside the sensitivity of the same warnings moved round each
 infant's record by a random time, which keeps their number and length and loses only their timing.
 """
 
-import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from calibration.cohort import Infant
 from calibration.intervals import Estimate, auc_interval, plain, proportion, rate, ratio, shown
-from edge.forecast.types import STEP_S, Forecaster, Moment
+from edge.forecast.types import STEP_S
 from edge.records import Event, Kind
-from edge.signals.types import TICK_HZ, Signals
-from models.arrays import Floats, take_text, text_array
+from models.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -122,41 +119,6 @@ class FairScore:
             shown(self.median_lead_s, ".0f"),
             self.auc.text(),
         ]
-
-
-def steps(infant: Infant, observe: Callable[[Signals], None]) -> Iterator[Moment]:
-    """Each moment of a record, once `observe` has been given the signals up to it."""
-    moments = iter(infant.moments())
-    moment = next(moments, None)
-    for piece in infant.pieces():
-        observe(piece)
-        while moment is not None and moment.t_s * TICK_HZ <= piece.stop_tick:
-            yield moment
-            moment = next(moments, None)
-
-
-def stream(forecaster: Forecaster, infant: Infant) -> Stream:
-    """Run a forecaster over a whole record, as the pipeline would."""
-    said, events = [], []
-    for moment in steps(infant, forecaster.observe):
-        events += forecaster.step(moment)
-        disturbed = moment.care or moment.stimulated
-        said.append((moment.t_s, forecaster.risk, forecaster.warning, disturbed))
-    t_s, risk, warning, disturbed_steps = np.array(said, float).reshape(-1, 4).T
-    return Stream(t_s, risk, warning > 0, disturbed_steps > 0, events)
-
-
-def kept_stream(infant: Infant, name: str, make: Callable[[], Forecaster]) -> Stream:
-    """As `stream`, but run only once for each `name`."""
-
-    def run() -> dict[str, NDArray[Any]]:
-        said = stream(make(), infant)
-        events = text_array(json.dumps([event.to_record() for event in said.events]))
-        return {**vars(said), "events": events}
-
-    kept = infant.cached(name, run)
-    events = [Event.from_record(record) for record in json.loads(take_text(kept, "events"))]
-    return Stream(kept["t_s"], kept["risk"], kept["warning"], kept["disturbed"], events)
 
 
 def event_spans(events: Iterable[Event], kind: Kind) -> Floats:

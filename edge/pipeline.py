@@ -132,8 +132,7 @@ class Pipeline:
             tick = next_fixed + 1
 
     def _step_forecasts(self, t_s: int) -> list[Event]:
-        allocation = self.policy.allocator.current(t_s)
-        moment = Moment(t_s, self._step_events, self._step_care, self._step_stimulated, allocation)
+        moment = Moment(t_s, self._step_events, self._step_care, self._step_stimulated)
         self._step_events, self._step_care, self._step_stimulated = [], False, False
         events = self.forecasts.step(moment)
         self._forecast_conditions = self.forecasts.conditions

@@ -1,58 +1,42 @@
-"""The fair protocol: a held-out infant is streamed in time order through the box's forecaster."""
+"""The apnea forecast under the fair protocol, with its AUC by frame as the paper counts it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calibration.apnea.frames import InfantFrames, frames_of
-from calibration.cohort import Infant, digest
+from calibration.apnea.training import TrainingOptions
+from calibration.cohort import Infant
 from calibration.intervals import Estimate, auc_gain, auc_interval
-from calibration.scoring import (
-    MIN_INFANT_CLUSTERS,
-    FairScore,
-    Stream,
-    event_spans,
-    kept_stream,
-    score_streams,
-)
+from calibration.protocol import Variant
+from calibration.scoring import MIN_INFANT_CLUSTERS, Rules, Stream
+from edge.config import Config
 from edge.forecast.apnea.features import ROW_S
-from edge.forecast.apnea.forecaster import ApneaForecaster
-from edge.forecast.apnea.frames import SCORED_S
-from edge.forecast.apnea.refitters import InlineRefitter
-from edge.forecast.apnea.settings import LearningSettings
-from edge.records import Kind
+from edge.forecast.apnea.frames import RECOVERY_S, SCORED_S
 from models.apnea.model import ApneaModel, Classifier
 from models.apnea.projection import Form
 from models.arrays import Floats
 
-FIXED = LearningSettings(enabled=False)
+RULES = Rules(horizon_s=SCORED_S, min_lead_s=ROW_S, recovery_s=RECOVERY_S)
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """Frames are pooled over infants. An interval is the wider of those by frame and by infant."""
-
-    score: FairScore
-    risks: Floats  # the mean in each frame
-    pre: NDArray[np.bool_]
-    infants: NDArray[np.intp] | None  # of each frame; None if too few have events
-
-    @property
-    def frame_auc(self) -> Estimate:
-        by_frame = auc_interval(self.risks, self.pre)
-        return by_frame.widened(auc_interval(self.risks, self.pre, self.infants))
-
-    def gain_over(self, other: "Verdict") -> Estimate:
-        by_frame = auc_gain(self.risks, other.risks, self.pre)
-        return by_frame.widened(auc_gain(self.risks, other.risks, self.pre, self.infants))
-
-
-def run(model: ApneaModel, infant: Infant, learning: LearningSettings = FIXED) -> Stream:
-    make = partial(ApneaForecaster, model, learning, InlineRefitter())
-    return kept_stream(infant, f"apnea-{digest(model, learning)}", make)
+def variants(config: Config, training: TrainingOptions) -> dict[str, Variant]:
+    fixed, retrained = (
+        replace(config, learning=replace(config.learning, enabled=on)) for on in (False, True)
+    )
+    chosen = {
+        "fixed": Variant("Donor's model", fixed, training),
+        "retrained": Variant("With retraining", retrained, training),
+        "without_movement": Variant(
+            "Donor's model, no movement", fixed, training, without_movement
+        ),
+    }
+    if training.ensemble.levels:
+        plain = replace(training, ensemble=replace(training.ensemble, levels=False))
+        chosen["without_levels"] = Variant("Donor's model, the paper's inputs alone", fixed, plain)
+    return chosen
 
 
 def without_movement(model: ApneaModel) -> ApneaModel:
@@ -65,14 +49,31 @@ def without_movement(model: ApneaModel) -> ApneaModel:
     return replace(model, donors=tuple(donors))
 
 
-def judge(infants: Sequence[Infant], streams: Sequence[Stream]) -> Verdict:
-    cohort = [frames_of(infant) for infant in infants]
-    risks = np.concatenate([_frame_risks(*pair) for pair in zip(cohort, streams, strict=True)])
-    pre = np.concatenate([frames.pre for frames in cohort])
-    owners = np.repeat(np.arange(len(cohort)), [len(frames.pre) for frames in cohort])
-    enough = sum(frames.events > 0 for frames in cohort) >= MIN_INFANT_CLUSTERS
-    score = score_streams(streams, [event_spans(infant.events, Kind.ABH) for infant in infants])
-    return Verdict(score, risks, pre, owners if enough else None)
+@dataclass(frozen=True)
+class ByFrame:
+    """Frames are pooled over infants. An interval is the wider of those by frame and by infant."""
+
+    risks: Floats  # the mean in each frame
+    pre: NDArray[np.bool_]
+    infants: NDArray[np.intp] | None  # of each frame; None if too few have events
+
+    @staticmethod
+    def of(infants: Sequence[Infant], streams: Sequence[Stream]) -> "ByFrame":
+        cohort = [frames_of(infant) for infant in infants]
+        risks = np.concatenate([_frame_risks(*pair) for pair in zip(cohort, streams, strict=True)])
+        pre = np.concatenate([frames.pre for frames in cohort])
+        owners = np.repeat(np.arange(len(cohort)), [len(frames.pre) for frames in cohort])
+        enough = sum(frames.events > 0 for frames in cohort) >= MIN_INFANT_CLUSTERS
+        return ByFrame(risks, pre, owners if enough else None)
+
+    @property
+    def auc(self) -> Estimate:
+        by_frame = auc_interval(self.risks, self.pre)
+        return by_frame.widened(auc_interval(self.risks, self.pre, self.infants))
+
+    def gain_over(self, other: "ByFrame") -> Estimate:
+        by_frame = auc_gain(self.risks, other.risks, self.pre)
+        return by_frame.widened(auc_gain(self.risks, other.risks, self.pre, self.infants))
 
 
 def _frame_risks(frames: InfantFrames, said: Stream) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibration.cohort import Infant
-from calibration.scoring import steps
 from edge.forecast.apnea.features import Series, correlations, heart_rates_bpm
 from edge.forecast.apnea.frames import FRAME, Labeller
 from edge.signals.types import Table
@@ -50,7 +49,7 @@ def frames_of(infant: Infant) -> InfantFrames:
 def _cut(infant: Infant) -> dict[str, NDArray[Any]]:
     labeller = Labeller()
     frames, onsets_s = [], []
-    for moment in steps(infant, labeller.observe):
+    for moment in infant.steps(labeller.observe):
         labels = labeller.step(moment)
         frames += labels.frames
         onsets_s += [labels.onset_s if frame.pre else math.nan for frame in labels.frames]

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from calibration.apnea.fair import Verdict
+from calibration.apnea.fair import ByFrame
 from calibration.apnea.paper import MIN_FRAMES, PaperResult, Run, other_components
 from calibration.cohort import Infant
 from calibration.intervals import Estimate, plain, proportion, ratio, shown
 from calibration.pages import Section
-from calibration.scoring import TABLE_HEADER, fair_figure
+from calibration.protocol import HeldOut
 from edge.records import Kind
 from models.apnea.ensemble import EnsembleSettings
 from models.arrays import Floats
@@ -21,12 +21,6 @@ from models.arrays import Floats
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TITLES = {
-    "fixed": "Donor's model",
-    "retrained": "With retraining",
-    "without_movement": "Donor's model, no movement",
-    "without_levels": "Donor's model, the paper's inputs alone",
-}
 NO_BRADYCARDIA = "no bradycardia"
 SEVERITIES = ("severe", "moderate", "mild", NO_BRADYCARDIA)
 MEASURES = {
@@ -37,53 +31,26 @@ MEASURES = {
 }
 
 
-def add_fair(section: Section, verdicts: Mapping[str, Verdict], infants: Sequence[Infant]) -> None:
-    fixed, retrained = verdicts["fixed"], verdicts["retrained"]
-    section.metrics |= fixed.frame_auc.metrics("auc")
-    section.metrics["fair"] = {
-        name: verdict.frame_auc.metrics("auc") | verdict.score.metrics()
-        for name, verdict in verdicts.items()
-    }
+def add_fair(section: Section, held: HeldOut, frames: Mapping[str, ByFrame]) -> None:
+    area, fixed, retrained = frames["fixed"].auc, held.scores["fixed"], held.scores["retrained"]
+    section.metrics |= area.metrics("auc")
     section.heading("Fair protocol: infants held out")
-    better = "is" if fixed.frame_auc.low > 0.5 else "is not shown to be"
+    better = "is" if area.low > 0.5 else "is not shown to be"
     section.text(
         f"On infants that it never saw, the forecast {better} better than chance: AUC "
-        f"{fixed.frame_auc.text()} over frames, and {retrained.frame_auc.text()} with retraining. "
-        f"Each of {len(infants)} infants was streamed in time order through the box's own code, "
-        "with a model trained on other folds. An event is caught if a warning was on between "
+        f"{area.text()} over frames, and {frames['retrained'].auc.text()} with retraining. "
+        f"Each of {len(held.infants)} infants was streamed in time order through the box's own "
+        "code, with a model trained on other folds. An event is caught if a warning was on between "
         "330 s and 10 s before it. Time-shifted is what the same warnings catch at random times. "
-        f"Brackets are 95% intervals. {fixed.score.hours:.1f} h were scored; "
-        f"{fixed.score.unscored_events} events had no forecast before them and are left out, as "
+        f"Brackets are 95% intervals. {fixed.hours:.1f} h were scored; "
+        f"{fixed.unscored_events} events had no forecast before them and are left out, as "
         "are the later events of a cluster. AUC by frame ranks the mean risk of each 7.5 min "
         "frame, and AUC by step the risk at each moment."
     )
-    rows = [[*v.score.row(TITLES[name]), v.frame_auc.text()] for name, v in verdicts.items()]
-    section.table([*TABLE_HEADER, "AUC by frame"], rows)
-    _add_gains(section, verdicts)
-    scores = {TITLES[name]: verdict.score for name, verdict in verdicts.items()}
-    section.figure(fair_figure(scores), "Apnea: what warnings catch, and how early")
-    grades = [_grades(*pair) for pair in zip(infants, retrained.score.onsets_s, strict=True)]
-    section.metrics["fair"]["retrained"]["by_severity"] = _add_severity(
-        section, np.concatenate(grades), np.isfinite(retrained.score.leads_s), "with retraining"
-    )
-
-
-def gains(verdicts: Mapping[str, Verdict]) -> dict[str, Estimate]:
-    """What each part adds to the AUC by frame, where both sides of it were run."""
-    pairs = {
-        "retraining": ("retrained", "fixed"),
-        "movement": ("fixed", "without_movement"),
-        "levels": ("fixed", "without_levels"),
-    }
-    return {
-        part: verdicts[having].gain_over(verdicts[lacking])
-        for part, (having, lacking) in pairs.items()
-        if having in verdicts and lacking in verdicts
-    }
-
-
-def _add_gains(section: Section, verdicts: Mapping[str, Verdict]) -> None:
-    added = gains(verdicts)
+    held.report(section, "Apnea: what warnings catch, and how early")
+    for key, each in frames.items():
+        section.metrics["fair"][key] |= each.auc.metrics("auc")
+    added = gains(frames)
     for part, gain in added.items():
         section.metrics |= gain.metrics(f"{part}_gain")
     section.table(
@@ -91,6 +58,24 @@ def _add_gains(section: Section, verdicts: Mapping[str, Verdict]) -> None:
         [[part.capitalize(), gain.text("+.3f")] for part, gain in added.items()],
         "What each part adds. Levels are the three inputs that the paper lacks",
     )
+    grades = [_grades(*pair) for pair in zip(held.infants, retrained.onsets_s, strict=True)]
+    section.metrics["fair"]["retrained"]["by_severity"] = _add_severity(
+        section, np.concatenate(grades), np.isfinite(retrained.leads_s), "with retraining"
+    )
+
+
+def gains(frames: Mapping[str, ByFrame]) -> dict[str, Estimate]:
+    """What each part adds to the AUC by frame, where both sides of it were run."""
+    pairs = {
+        "retraining": ("retrained", "fixed"),
+        "movement": ("fixed", "without_movement"),
+        "levels": ("fixed", "without_levels"),
+    }
+    return {
+        part: frames[having].gain_over(frames[lacking])
+        for part, (having, lacking) in pairs.items()
+        if having in frames and lacking in frames
+    }
 
 
 def add_paper(

@@ -81,7 +81,6 @@ def pool(cohort: Sequence[InfantFrames], options: TrainingOptions) -> list[Group
 
 
 def _donor(group: Group, options: TrainingOptions, rng: np.random.Generator) -> Donor:
-    content = np.concatenate([infant.content for infant in group])
     pre = np.concatenate([infant.pre for infant in group])
     # Shuffled, because a refit replaces the first frames first.
     kept = np.concatenate(
@@ -90,6 +89,12 @@ def _donor(group: Group, options: TrainingOptions, rng: np.random.Generator) -> 
             rng.permutation(np.flatnonzero(pre))[: options.max_pre_frames],
         ]
     )
-    series, levels = content["series"][kept], content["levels"][kept]
+    # Only the kept frames are read from the cache, however many infants there are.
+    firsts = np.cumsum([0, *(len(infant.pre) for infant in group)])
+    owners = firsts.searchsorted(kept, "right") - 1
+    content = np.array(
+        [group[n].content[at - firsts[n]] for n, at in zip(owners, kept, strict=True)]
+    )
+    series, levels = content["series"], content["levels"]
     rate_bpm = float(heart_rates_bpm(series).mean())
     return fit_donor(frame_correlations(series), levels, pre[kept], rate_bpm, options.ensemble, rng)

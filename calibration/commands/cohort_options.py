@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from calibration import breathing
+from calibration.apnea.frames import frames_of
 from calibration.apnea.training import TrainingOptions
 from calibration.breathing.training import Labelled, labelled_excerpts
 from calibration.cohort import Infant
 from calibration.folder import Source, find_sources, observe
 from calibration.parallel import add_scheduler_option, map_parallel
+from calibration.rhythm.training import examples_of
 from edge.commands.inputs import add_input_options
 from edge.config import Config, load_config
 from models.apnea.ensemble import EnsembleSettings
@@ -86,6 +88,7 @@ def load_cohort(args: argparse.Namespace, folder: Path | None = None) -> Cohort:
     cache_home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
     cache_dir = args.cache or cache_home / "cotside"
     infants = observe(sources, artifact or load_factory().artifact, config, cache_dir)
+    map_parallel(_prepare, infants, "Features")
     ensemble = EnsembleSettings(
         voters=args.voters,
         mixtures_per_class=args.mixtures,
@@ -94,6 +97,12 @@ def load_cohort(args: argparse.Namespace, folder: Path | None = None) -> Cohort:
     )
     training = TrainingOptions(max_donors=args.donors, seed=args.seed, ensemble=ensemble)
     return Cohort(excerpts, infants, artifact, config, training)
+
+
+def _prepare(infant: Infant) -> None:
+    """Into the cache, or the folds would each compute them at the same time."""
+    frames_of(infant)
+    examples_of(infant)
 
 
 def _excerpts(source: Source) -> Labelled:

@@ -7,13 +7,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from calibration import breathing, early, rhythm
+from calibration import breathing
 from calibration.apnea import evaluation as apnea
 from calibration.apnea.paper import PaperOptions
 from calibration.cohort import Infant
 from calibration.commands.cohort_options import Cohort, add_cohort_options, add_number, load_cohort
+from calibration.early import evaluation as early
 from calibration.pages import Section, render_page
 from calibration.parallel import on_scheduler
+from calibration.rhythm.bradycardia_report import evaluate_bradycardia
+from calibration.rhythm.outlook_report import evaluate_outlook, evaluate_outlook_table
 from calibration.warning import evaluation as warning
 from edge.errors import UsageError
 from edge.records import Kind
@@ -57,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     if args.out.exists() and not args.out.is_dir():
         raise UsageError(f"{args.out} is a file; give --out a folder")
     make_folder(args.out.absolute())  # before the work, which an unusable --out would waste
-    extras = [rhythm.evaluate_outlook_table(args.outlook_table)] if args.outlook_table else []
+    extras = [evaluate_outlook_table(args.outlook_table)] if args.outlook_table else []
     rivals = _rivals(args)
     sections, reasons = [], {}
     with on_scheduler(args.scheduler):
@@ -115,13 +118,12 @@ def _scorers(
 ) -> dict[str, Callable[[], Section]]:
     infants, settings = cohort.infants, cohort.config.breathing
     paper = PaperOptions(args.repeats, args.permutations)
-    options = apnea.EvaluationOptions(cohort.training, cohort.config.learning, paper)
     scorers: dict[str, Callable[[], Section]] = {
         "warning": partial(warning.evaluate, infants, rivals, cohort.training, cohort.config),
-        "apnea": partial(apnea.evaluate, infants, options),
-        "bradycardia": partial(rhythm.evaluate_bradycardia, infants),
+        "apnea": partial(apnea.evaluate, infants, cohort.config, cohort.training, paper),
+        "bradycardia": partial(evaluate_bradycardia, infants, cohort.config),
         "early": partial(early.evaluate, infants),
-        "outlook": partial(rhythm.evaluate_outlook, infants),
+        "outlook": partial(evaluate_outlook, infants),
         "artifact": partial(breathing.evaluate_artifact, cohort.excerpts, settings.artifact_cutoff),
     }
     chosen = {name: score for name, score in scorers.items() if name in args.only}

@@ -5,18 +5,16 @@ import json
 import shlex
 import sys
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from calibration import early, rhythm
-from calibration.apnea import training as apnea
 from calibration.commands.cohort_options import (
     Cohort,
     add_cohort_options,
     load_cohort,
     whole_number,
 )
+from calibration.fitters import FITTERS
 from calibration.parallel import on_scheduler
 from calibration.warning import training as warning
 from edge.errors import UsageError
@@ -82,23 +80,17 @@ def run(args: argparse.Namespace) -> int:
 
 def _fit_parts(cohort: Cohort) -> tuple[dict[str, Any], dict[str, str]]:
     """The parts that these infants support and, for each of the others, why they do not."""
-    fitters: dict[str, Callable[[], Any]] = {
-        "apnea": lambda: apnea.fit(cohort.infants, cohort.training),
-        "bradycardia": lambda: rhythm.fit_bradycardia(cohort.infants),
-        "early": lambda: early.fit(cohort.infants),
-        "outlook": lambda: rhythm.fit_outlook(cohort.infants),
-    }
     parts: dict[str, Any] = {}
     reasons = {}
     if cohort.artifact:
         parts["artifact"] = cohort.artifact
     else:
         reasons["artifact"] = "labelling artifact needs a PPG, with both movement and stillness"
-    for name, fit in fitters.items():
+    for name, fit in FITTERS.items():
         if sys.stderr.isatty():
             print(f"Fitting the {name} model", file=sys.stderr)
         try:
-            parts[name] = fit()
+            parts[name] = fit(cohort.infants, cohort.training)
         except ModelError as error:
             reasons[name] = str(error)
     return parts, reasons

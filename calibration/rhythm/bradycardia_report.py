@@ -1,110 +1,80 @@
 """The bradycardia forecast's part of `evaluate`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from calibration.apnea.training import TrainingOptions
 from calibration.cohort import Infant, map_parallel
-from calibration.folds import fold_of, outside
 from calibration.intervals import Estimate, auc_interval, plain, shown
 from calibration.pages import Section
+from calibration.protocol import HeldOut, Variant, held_out
 from calibration.rhythm.gee_protocol import FALSE_POSITIVE_RATE, GeeScore, score_infant
 from calibration.rhythm.precursors import CLEARANCE_S, ENTROPY_SCALES, SAMPLE_HZ, Epochs, epochs_of
-from calibration.rhythm.records import run_bradycardia
-from calibration.rhythm.training import DEFAULTS, examples_of, pool_examples
+from calibration.rhythm.training import DEFAULTS
 from calibration.scoring import (
     MIN_INFANT_CLUSTERS,
-    TABLE_HEADER,
-    FairScore,
     Rules,
-    Stream,
-    event_spans,
-    fair_figure,
-    score_streams,
 )
+from edge.config import Config
 from edge.forecast.rhythm.examples import AFTERMATH_S
-from edge.records import Kind
-from models.arrays import Arrays, Floats
+from models.arrays import Floats
 from models.errors import ModelError
-from models.rhythm.bradycardia import WINDOW_S, BradycardiaModel
+from models.rhythm.bradycardia import WINDOW_S
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RULES = Rules(horizon_s=WINDOW_S, recovery_s=AFTERMATH_S)
-FORECASTS = {
-    "default": ("As on the box", DEFAULTS),
-    "no_learning": ("Other infants' curves only", replace(DEFAULTS, learn=False)),
-    "curves_alone": ("Curves alone, as in the paper", replace(DEFAULTS, use_variance_rise=False)),
-}
 GEE_HEADER = ("Events", "AUC", "AUC, time-shifted", "AUC, 3 min refractory", "Caught", "Lead (s)")
 LF_SPAN_S = 90
 MIN_EPOCHS = 3
 
 
-@dataclass(frozen=True)
-class Findings:
-    """All that one infant gives without the others."""
-
-    examples: Arrays
-    gee: GeeScore | str  # or why there is none
-    epochs: tuple[Epochs, Epochs]
-
-
-def evaluate_bradycardia(infants: Sequence[Infant]) -> Section:
+def evaluate_bradycardia(infants: Sequence[Infant], config: Config) -> Section:
     section = Section("bradycardia", "Bradycardia forecast from the ECG (Gee 2017)")
     findings = map_parallel(_study, infants, "Heart rhythm")
-    _add_fair(section, infants, [each.examples for each in findings])
-    _add_gee(section, {i.name: each.gee for i, each in zip(infants, findings, strict=True)})
-    _add_precursors(section, [each.epochs for each in findings])
+    _add_fair(section, held_out("bradycardia", infants, variants(config), RULES))
+    _add_gee(section, {i.name: gee for i, (gee, _) in zip(infants, findings, strict=True)})
+    _add_precursors(section, [epochs for _, epochs in findings])
     return section
 
 
-def _study(infant: Infant) -> Findings:
+def variants(config: Config) -> dict[str, Variant]:
+    def variant(title: str, **changes: Any) -> Variant:
+        settings = replace(config.bradycardia, **changes)
+        return Variant(title, replace(config, bradycardia=settings), TrainingOptions())
+
+    return {
+        "default": variant("As on the box"),
+        "no_learning": variant("Other infants' curves only", learn=False),
+        "curves_alone": variant("Curves alone, as in the paper", use_variance_rise=False),
+    }
+
+
+def _study(infant: Infant) -> tuple[GeeScore | str, tuple[Epochs, Epochs]]:
+    """All that one infant gives without the others: its score or why it has none, and epochs."""
     gee: GeeScore | str
     try:
         gee = score_infant(infant, DEFAULTS.step_ms)
     except ModelError as reason:
         gee = str(reason)
-    return Findings(examples_of(infant), gee, epochs_of(infant))
+    return gee, epochs_of(infant)
 
 
-def _streams(job: tuple[Infant, BradycardiaModel]) -> dict[str, Stream]:
-    infant, model = job
-    return {
-        key: run_bradycardia(model, infant, settings) for key, (_, settings) in FORECASTS.items()
-    }
-
-
-def _add_fair(section: Section, infants: Sequence[Infant], examples: list[Arrays]) -> None:
+def _add_fair(section: Section, held: HeldOut) -> None:
     section.heading("The fair protocol")
-    section.metrics["fair"] = None
-    jobs = []
-    for index, infant in enumerate(infants):
-        try:
-            jobs.append((infant, pool_examples(outside(examples, fold_of(index)))))
-        except ModelError as reason:
-            section.text(f"{infant.name} was not scored. Without its fold, {reason}.")
-    if not jobs:
-        return
-    said = map_parallel(_streams, jobs, "Bradycardia forecast")
-    spans = [event_spans(infant.events, Kind.BRADYCARDIA) for infant, _ in jobs]
-    scores: dict[str, FairScore] = {
-        key: score_streams([each[key] for each in said], spans, RULES) for key in FORECASTS
-    }
-    section.metrics["fair"] = {key: score.metrics() for key, score in scores.items()}
-    moved = sum(bool(each["default"].events) for each in said)
-    section.text(
-        f"Each infant starts on the other infants' curves; {moved} of {len(jobs)} went on to their "
-        f"own. A warning counts from {RULES.horizon_s:.0f} s to {RULES.min_lead_s:.0f} s before a "
-        "measured bradycardia. A forecast has skill only if it beats its time-shifted self."
-    )
-    named = {FORECASTS[key][0]: score for key, score in scores.items()}
-    section.table(TABLE_HEADER, [score.row(name) for name, score in named.items()])
-    if any(score.events for score in scores.values()):
-        section.figure(fair_figure(named), "Bradycardias caught, against time under warning")
+    if held.infants:
+        moved = sum(bool(each.events) for each in held.streams["default"])
+        section.text(
+            f"Each infant starts on the other infants' curves; {moved} of {len(held.infants)} went "
+            f"on to their own. A warning counts from {RULES.horizon_s:.0f} s to "
+            f"{RULES.min_lead_s:.0f} s before a measured bradycardia. A forecast has skill only if "
+            "it beats its time-shifted self."
+        )
+    held.report(section, "Bradycardias caught, against time under warning")
 
 
 def gee_row(values: Mapping[str, float | None]) -> list[str]:

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.cohort import Infant, digest
-from calibration.scoring import Stream, event_spans, kept_stream
+from calibration.cohort import Infant
+from calibration.scoring import event_spans
 from edge.forecast.rhythm.bradycardia import BradycardiaForecaster, BradycardiaSettings
 from edge.forecast.rhythm.hours import Hour, HourStream
 from edge.forecast.rhythm.windows import Window, WindowStream
@@ -84,10 +83,3 @@ class CachedForecaster(BradycardiaForecaster):
 
     def observe(self, signals: Signals) -> None:
         pass
-
-
-def run_bradycardia(
-    model: BradycardiaModel, infant: Infant, settings: BradycardiaSettings
-) -> Stream:
-    make = partial(CachedForecaster, infant, model, settings)
-    return kept_stream(infant, f"bradycardia-{digest(model, settings)}", make)

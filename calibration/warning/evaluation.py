@@ -95,7 +95,7 @@ def evaluate(
 
 
 def records_under(bundle: Bundle, infants: Sequence[Infant], config: Config) -> list[Record]:
-    models = {paper.part: bundle.parts[paper.part] for paper in PAPERS}
+    models = {paper.part: bundle.parts.get(paper.part) for paper in PAPERS}
     return [Record(infant, models, config) for infant in infants]
 
 

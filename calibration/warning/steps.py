@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.apnea import fair
+from calibration import protocol
 from calibration.cohort import Infant, digest
-from calibration.rhythm.records import run_bradycardia
 from calibration.scoring import Flags, Rules, Stream
 from edge.config import Config
 from edge.forecast.hazard.forecaster import Hazard
@@ -39,8 +38,7 @@ class Record:
     config: Config
 
     def steps(self) -> "Steps":
-        settings = self.config.learning, self.config.bradycardia
-        key = digest(sorted(self.models), settings, *map(self.models.get, sorted(self.models)))
+        key = digest(sorted(self.models), self.config, *map(self.models.get, sorted(self.models)))
         return Steps(**self.infant.cached(f"steps-{key}", self._make))
 
     def _make(self) -> dict[str, NDArray[Any]]:
@@ -48,13 +46,9 @@ class Record:
         measures = np.vstack([stream.measure(piece) for piece in infant.pieces()])
         risks = np.full((len(measures), len(PAPERS)), np.nan)
         warnings = np.zeros(risks.shape, bool)
-        runs = {
-            "apnea": lambda model: fair.run(model, infant, self.config.learning),
-            "bradycardia": lambda model: run_bradycardia(model, infant, self.config.bradycardia),
-        }
         for column, paper in enumerate(PAPERS):
             if paper.part in self.models:
-                said = runs[paper.part](self.models[paper.part])
+                said = protocol.run(paper.name, self.models[paper.part], infant, self.config)
                 risks[:, column], warnings[:, column] = said.risk, said.warning
         rows, seen = np.full((len(measures), len(NAMES)), np.nan, np.float32), []
         spans_s: list[tuple[float, float]] = []

@@ -5,23 +5,22 @@ infant's scores from models of the other folds.
 """
 
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from calibration.apnea import training as apnea
+from calibration.apnea.training import TrainingOptions
 from calibration.cohort import Infant
 from calibration.folds import fold_numbers, fold_of, outside
 from calibration.parallel import map_parallel
-from calibration.rhythm.training import examples_of, pool_examples
+from calibration.protocol import fold_models
 from calibration.scoring import FairScore, Stream, score_streams
 from calibration.warning.steps import NAMES, RULES, Record
 from edge.config import Config
 from edge.forecast.hazard.warning import WarningSettings, false_warnings, forecast_h
-from models.arrays import Arrays, Floats
+from edge.forecast.table import PAPERS
+from models.arrays import Floats
 from models.errors import ModelError
 from models.hazard.fitting import ROW_S, Examples, fit_covariance, fit_population
 from models.hazard.model import HORIZON_S, LEAD_S, THRESHOLDS, HazardModel
@@ -55,23 +54,19 @@ def skill_of(score: FairScore) -> Skill:
 
 
 def held_out_records(
-    infants: Sequence[Infant], options: apnea.TrainingOptions, config: Config
+    infants: Sequence[Infant], options: TrainingOptions, config: Config
 ) -> list[Record]:
-    examples = map_parallel(examples_of, infants, "Heart rhythm")
-    work = partial(_papers_without, infants, examples, options)
-    models = map_parallel(work, fold_numbers(infants), "The papers' models")
-    return [Record(infant, models[fold_of(at)], config) for at, infant in enumerate(infants)]
-
-
-def _papers_without(
-    infants: Sequence[Infant], examples: Sequence[Arrays], options: apnea.TrainingOptions, fold: int
-) -> dict[str, Any]:
-    models: dict[str, Any] = {}
-    with suppress(ModelError):
-        models["apnea"] = apnea.fit(outside(infants, fold), options)
-    with suppress(ModelError):
-        models["bradycardia"] = pool_examples(outside(examples, fold))
-    return models
+    """Each infant with the papers' models of the other folds, where those could be fitted."""
+    fitted = {paper.part: fold_models(paper.part, infants, options) for paper in PAPERS}
+    folds = [
+        {
+            part: each[fold]
+            for part, each in fitted.items()
+            if not isinstance(each[fold], ModelError)
+        }
+        for fold in fold_numbers(infants)
+    ]
+    return [Record(infant, folds[fold_of(at)], config) for at, infant in enumerate(infants)]
 
 
 def fit(records: Sequence[Record], settings: WarningSettings) -> tuple[HazardModel, HeldOut | None]:

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from edge.records import Event
 from edge.signals.types import Signals
-from edge.study import Allocation
 from models.arrays import Arrays
 
 STEP_S = 5
@@ -24,7 +23,6 @@ class Moment:
     events: Sequence[Event]  # measured events that became known
     care: bool  # at any time in the step
     stimulated: bool  # the mattress ran at any time in the step
-    allocation: Allocation | None = None  # the randomised period under way, in signal time
 
 
 class Review(NamedTuple):

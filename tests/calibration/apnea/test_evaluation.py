@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from calibration.apnea import paper
-from calibration.apnea.evaluation import EvaluationOptions, evaluate, within_infants
+from calibration.apnea.evaluation import evaluate, within_infants
 from calibration.apnea.frames import InfantFrames, frames_of
 from calibration.apnea.paper import PaperOptions
 from calibration.apnea.training import TrainingOptions, fit, pool
+from edge.config import Config
 from edge.forecast.apnea.settings import LearningSettings
 from models.errors import ModelError
 from tests.edge.forecast.apnea.made_infant import SMALL, made_cohort, made_infant
 
-QUICK = EvaluationOptions(
-    TrainingOptions(ensemble=SMALL), LearningSettings(ensemble=SMALL), PaperOptions(1, 2)
-)
+CONFIG = Config(learning=LearningSettings(ensemble=SMALL))
+QUICK = TrainingOptions(ensemble=SMALL), PaperOptions(1, 2)
 
 
 @pytest.fixture(autouse=True)
@@ -24,7 +24,7 @@ def one_process(monkeypatch):
 
 def test_a_small_cohort_with_a_plain_precursor_scores_well_under_both_protocols():
     infants = [made_infant(4200, [1500, 3500], seed=seed) for seed in range(3)]
-    section = evaluate(infants, QUICK)
+    section = evaluate(infants, CONFIG, *QUICK)
     metrics = json.loads(json.dumps(section.metrics, allow_nan=False))
     assert metrics["auc"] > 0.9
     assert metrics["fair"]["retrained"]["by_severity"]["mild"] == {"caught": 6, "events": 6}
@@ -34,7 +34,7 @@ def test_a_small_cohort_with_a_plain_precursor_scores_well_under_both_protocols(
 
 
 def test_cross_validation_finds_nothing_where_there_is_nothing():
-    results = within_infants(made_cohort(foretold=False), QUICK)
+    results = within_infants(made_cohort(foretold=False), *QUICK)
     assert 0.3 < np.mean([result.runs[0].auc for result in results]) < 0.7
 
 
@@ -66,8 +66,8 @@ def test_too_little_is_a_clear_error():
     with pytest.raises(ModelError, match="0 pre-apnea and 2 inter-apnea frames"):
         fit([calm])
     with pytest.raises(ModelError, match="give at least 2"):
-        evaluate([eventful], QUICK)
+        evaluate([eventful], CONFIG, *QUICK)
     with pytest.raises(ModelError, match="with any one infant held out"):
-        evaluate([calm, calm], QUICK)
+        evaluate([calm, calm], CONFIG, *QUICK)
     with pytest.raises(ModelError, match="events in the held-out infant and in the others"):
-        evaluate([calm, eventful], QUICK)
+        evaluate([calm, eventful], CONFIG, *QUICK)

@@ -4,10 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibration.early import evaluate, fit, training
+from calibration.early import training
+from calibration.early.evaluation import evaluate
 from calibration.early.fair import EarlyScore, RiseAlone, tally, tally_infant
 from calibration.early.paper import best_point
-from calibration.early.training import Examples, choose_shift, examples_of, with_threshold
+from calibration.early.training import Examples, choose_shift, examples_of, fit, with_threshold
 from edge.forecast.early import EarlyDetector
 from edge.records import Event, Kind
 from edge.signals.types import TICK_HZ

@@ -4,11 +4,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from calibration.rhythm import evaluate_outlook, evaluate_outlook_table, fit_outlook
 from calibration.rhythm.gee_protocol import score_votes
+from calibration.rhythm.outlook_report import evaluate_outlook, evaluate_outlook_table
 from calibration.rhythm.outlook_scores import fair_protocol, shifted_aucs, thesis_protocol
 from calibration.rhythm.precursors import SAMPLE_HZ, low_frequency_power, sample_entropy
-from calibration.rhythm.training import choose_limit, outlook_rows
+from calibration.rhythm.training import choose_limit, fit_outlook, outlook_rows
 from hal.errors import HalError
 from models.errors import ModelError
 from models.rhythm.outlook import instant_indices

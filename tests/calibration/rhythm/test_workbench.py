@@ -5,17 +5,14 @@ import numpy as np
 import pytest
 
 from calibration.cohort import Infant, Notes
-from calibration.rhythm import (
-    evaluate_bradycardia,
-    evaluate_outlook,
-    fit_bradycardia,
-    fit_outlook,
-    precursors,
-)
+from calibration.protocol import stream
+from calibration.rhythm import precursors
+from calibration.rhythm.bradycardia_report import evaluate_bradycardia
 from calibration.rhythm.gee_protocol import score_infant
+from calibration.rhythm.outlook_report import evaluate_outlook
 from calibration.rhythm.records import CachedForecaster, bradycardia_spans
-from calibration.rhythm.training import examples_of
-from calibration.scoring import stream
+from calibration.rhythm.training import examples_of, fit_bradycardia, fit_outlook
+from edge.config import Config
 from edge.forecast.rhythm.bradycardia import BradycardiaForecaster
 from models.errors import ModelError
 from tests.edge.forecast.rhythm.heartbeats import lose_ecg, signals_of
@@ -47,7 +44,7 @@ def announced(tmp_path_factory):
 
 
 def test_a_precursor_is_found_under_both_protocols(announced):
-    section = evaluate_bradycardia(announced)
+    section = evaluate_bradycardia(announced, Config())
     metrics = json.loads(json.dumps(section.metrics, allow_nan=False))
     for score in metrics["fair"].values():
         assert score["p_value"] < 0.01
@@ -86,7 +83,6 @@ def test_what_cannot_be_fitted_or_scored_is_explained(case, tmp_path):
     for fit in (fit_bradycardia, fit_outlook):
         with pytest.raises(ModelError, match="give more or longer records"):
             fit(infants)
-    for evaluate in (evaluate_bradycardia, evaluate_outlook):
-        section = evaluate(infants)
+    for section in (evaluate_bradycardia(infants, Config()), evaluate_outlook(infants)):
         assert section.html().lower().count("not scored") == 3
         json.dumps(section.metrics, allow_nan=False)

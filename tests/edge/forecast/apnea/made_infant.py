@@ -8,6 +8,7 @@ import numpy as np
 
 from calibration.apnea.frames import frames_of
 from calibration.apnea.training import TrainingOptions, fit_frames
+from calibration.cohort import Infant
 from edge.forecast.types import STEP_S, Moment
 from edge.records import Event, Kind
 from edge.signals.types import BEAT, BREATH, MOVEMENT_HZ, TICK_HZ, Signals
@@ -44,6 +45,8 @@ class MadeInfant:
         for index, flags in enumerate(zip(care, stimulated, strict=True)):
             t_s = (index + 1) * STEP_S
             yield Moment(t_s, [e for e in self.events if t_s - STEP_S < e.t_s <= t_s], *flags)
+
+    steps = Infant.steps
 
     def cached(self, name, make):
         return make()

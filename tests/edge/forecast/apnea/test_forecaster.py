@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibration.scoring import steps, stream
+from calibration.protocol import stream
 from edge.forecast.apnea.forecaster import ApneaForecaster
 from edge.forecast.apnea.refitters import InlineRefitter
 from edge.forecast.apnea.settings import LearningSettings
@@ -66,7 +66,7 @@ def test_falls_back_without_movement_and_is_unknown_in_care():
     infant.signals.movement[25 * 200 : 25 * 400] = -1
     infant.signals.care[5 * 600 : 5 * 700] = True
     forms = {}
-    for moment in steps(infant, box.observe):
+    for moment in infant.steps(box.observe):
         box.step(moment)
         forms[moment.t_s] = box.status()["learning"]["features"]
     assert [forms[t_s] for t_s in (190, 300, 590, 605, 740, 800)] == [31, 21, 31, None, None, 31]
@@ -130,7 +130,7 @@ def test_failed_refits_leave_the_old_model_and_turn_it_stale():
 
 def test_a_pause_puts_off_a_refit_and_does_not_lose_it():
     box, events = forecaster(), []
-    for moment in steps(made_infant(2000, [1500], foretold=False), box.observe):
+    for moment in made_infant(2000, [1500], foretold=False).steps(box.observe):
         box.pause_refits(moment.t_s < 1800)
         events += box.step(moment)
     assert [(e.t_s, e.details["reason"]) for e in events[1:]] == [
