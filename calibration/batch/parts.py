@@ -10,7 +10,7 @@ from typing import Any
 
 from calibration.batch.records import Record
 from calibration.cluster import code_digest
-from calibration.folder import Source, _files
+from calibration.folder import input_files
 from edge.config import Config
 from edge.errors import UsageError
 from edge.records import Kind
@@ -108,7 +108,7 @@ def _digest(job: Job, record: Record) -> str:
             p for p in record.paths[0].iterdir() if p.suffix in suffixes and p.name != DAYS
         )
     else:
-        paths = list(_files(Source(record.name, record.paths, {}, None)))
+        paths = list(input_files(record.paths))
     stamps = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
     settings = job.config, job.channel_names, job.rate_hz, job.dated, load_factory().sha256
     inputs = code_digest(), settings, record.name, record.infant, record.admitted, stamps
