@@ -11,8 +11,8 @@ import numpy as np
 from hal.blocks import Samples
 from hal.errors import RecordingError
 from hal.recordings.channels import plain, same_name, split_unit
-from hal.recordings.text.signals import TimeColumn
 from hal.recordings.text.table import Rows, Table
+from hal.recordings.times import TimeColumn
 
 GRAVITY_MS2 = 9.80665
 UNITS_MS2 = {"g": GRAVITY_MS2, "mg": GRAVITY_MS2 / 1000, "m/s2": 1.0}

@@ -10,7 +10,7 @@ from hal.blocks import Channel, Samples
 from hal.errors import RecordingError
 from hal.recordings.channels import same_name, usual_channel
 from hal.recordings.stay.reader import is_stay
-from hal.recordings.text.signals import signal_table
+from hal.recordings.tables import Request, holds_signals, text_table
 from hal.recordings.text.vscapture import is_vscapture
 from hal.recordings.wfdb.annotations import read_bracket_times
 from hal.recordings.wfdb.header import header_path, read_header
@@ -123,7 +123,11 @@ def _holds_signals(path: Path, names: Mapping[Channel, str]) -> bool:
             usual_channel(wave[1]) or any(same_name(wave[1], name) for name in names.values())
         )
     try:
-        return is_vscapture(path) or bool(signal_table(path, names)[1])
+        if is_vscapture(path):
+            return True
+        table = text_table(path, Request(names))
+        notes = ".txt" in path.name.lower() and table.is_prose()
+        return holds_signals(table, Request(names)) and not notes
     except RecordingError:
         # A damaged table may be an infant, so it is kept for opening to report.
         return ".txt" not in path.name.lower()

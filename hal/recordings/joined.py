@@ -93,10 +93,7 @@ def join_tracks(
                 left_out[track] = passed_over(channel, track, tracks[0])
                 continue
             if not moved.duration_ms <= 1000 * limits.LONGEST_S:
-                raise RecordingError(
-                    f"{track.path} spans over {limits.LONGEST_S // 31_622_400} years, which is the "
-                    "limit. Correct its times."
-                )
+                raise RecordingError(limits.too_long(track.path))
             offset_s = round(alignment.offset_s(track), 3) + 0.0
             start = alignment.start.later(offset_s).text
             about = str(track.path), track.name, track.unit, track.rate_hz

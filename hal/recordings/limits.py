@@ -10,6 +10,7 @@ LINE_CHARACTERS = 1_000_000
 IDLE_LINES = 2_000_000  # in a row; a spreadsheet can save 1,048,576 empty ones
 SIGNALS = 10_000
 CANDIDATES = 100  # signals of one file that are named like a channel
+LIKE_CHANNELS = "signals that are named like a channel"
 WFDB_SIGNALS = 1000
 ARCHIVE_FILES = 100_000
 FASTEST_HZ = 100_000
@@ -42,6 +43,11 @@ def check_count(path: Path, count: int, most: int, things: str) -> None:
         raise RecordingError(
             f"{path} has over {most:,} {things}, which is the limit. Export only what is needed."
         )
+
+
+def too_long(path: Path) -> str:
+    years = LONGEST_S // (366 * 86_400)
+    return f"{path} spans over {years} years, which is the limit. Correct its times."
 
 
 def library(module: str, path: Path) -> Any:

@@ -12,7 +12,7 @@ from hal.recordings.infants import EDF_SUFFIXES, find_infants
 from hal.recordings.joined import join_tracks
 from hal.recordings.stay.layout import WAVES_FOLDER
 from hal.recordings.stay.reader import StayRecording, is_stay
-from hal.recordings.text.signals import csv_tracks
+from hal.recordings.tables import Request, table_tracks, text_table
 from hal.recordings.text.vscapture import is_vscapture, vscapture_tracks
 from hal.recordings.wfdb.header import header_path
 from hal.recordings.wfdb.reader import wfdb_tracks
@@ -51,8 +51,9 @@ def open_recording(
             exports.append(path)
         else:
             tables.append(path)
-    tracks += vscapture_tracks(exports, names) if exports else []
-    tracks += csv_tracks(tables, names, rate_hz)
+    request = Request(names, rate_hz)
+    tracks += vscapture_tracks(exports, request)
+    tracks += [t for path in tables for t in table_tracks(text_table(path, request), request)]
     return join_tracks(choose_tracks(tracks, names), together)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 _NO_VALUE = {"", "-", "--", "---", "\u2013", "\u2014", "?", "-?-", "."}
 _NO_VALUE |= {"na", "n/a", "#n/a", "nan", "-nan", "null", "none", "inf", "-inf", "+inf"}
+_NO_VALUE |= {"#div/0!", "#value!", "#num!", "#nv", "<na>", "\\n"}
+LONGEST_CELL = 100  # of a number or a time
 _WRAPPING = " \t\x1a\u200b\ufeff'\""
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _GROUPED = {
@@ -26,12 +28,18 @@ def clean(cell: str) -> str:
 
 def is_data(cell: str) -> bool:
     """Whether a cleaned cell looks like a number, a date or a time."""
-    return _DATA.fullmatch(cell) is not None
+    return len(cell) <= LONGEST_CELL and _DATA.fullmatch(cell) is not None
+
+
+def is_no_value(cell: str) -> bool:
+    return clean(cell).lower() in _NO_VALUE
 
 
 def number_readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes a number of it."""
     text = clean(cell).lower().replace("\u2212", "-").removesuffix("%").rstrip(_WRAPPING)
+    if len(text) > LONGEST_CELL:
+        return {}
     text = _SPACED_THOUSANDS.sub("", text)
     return {
         mark: float(text.replace(other, "").replace(mark, "."))
@@ -48,7 +56,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def parse_number(cell: str, decimal_mark: str | None) -> float:
     """NaN for a cell that says it has no value. `decimal_mark` is None where it is not known."""
-    if clean(cell).lower() in _NO_VALUE:
+    if is_no_value(cell):
         return math.nan
     readings = number_readings(cell)
     if not readings:

@@ -3,50 +3,52 @@
 import re
 from collections.abc import Sequence
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from hal.blocks import Samples
-from hal.recordings.text.cells import clean
-
-DAY_S = 86_400
+from hal.recordings.starts import DAY_S, Known, Start
+from hal.recordings.text.cells import LONGEST_CELL, clean
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = re.compile(
     r"(?<![\d:])(?:(\d+):)?(\d+):([0-5]\d)(?:[.,:](\d+))?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?(?![\d/.-]))?"
+    r"\s*(z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?(?![\d/.-]))?"
 )
 _ISO_LINES = re.compile(r"(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)++")
+_ISO_ZONE = re.compile(r"(?:Z|[+-]\d\d:\d\d)?$")
+_ELAPSED_DAYS = re.compile(r"(\d+) days?")
 _UNREADABLE = "is not a time. Write seconds, 14:05:09.250 or 2024-03-01 14:05:09.250"
 
 
-def iso_seconds(cells: Sequence[str]) -> Samples | None:
-    """Seconds since 1970, all at once for speed, if every cell is a plain ISO 8601 stamp."""
-    if not _ISO_LINES.fullmatch("\n".join(cells) + "\n"):
-        return None
-    try:
-        return np.array(cells, "datetime64[us]").astype(np.int64) / 1e6
-    except ValueError:
-        return None
+class Stamp(NamedTuple):
+    day: str  # the text of the date, if there is one
+    time_s: float  # into that day
+    utc_offset_s: int | None
+    has_hours: bool
 
 
-def parse_stamp(cell: str) -> tuple[str, float]:
-    """The text of the date, if there is one, and the seconds into that day."""
+def parse_stamp(cell: str, *, hours_first: bool = False) -> Stamp:
+    """With `hours_first`, 14:05 alone is hours and minutes."""
     text = clean(cell).lower().strip("[]")
-    found = _TIME.search(text)
+    found = _TIME.search(text) if len(text) <= LONGEST_CELL else None
     if not found:
         raise ValueError(_UNREADABLE)
-    hours, minutes, seconds, fraction, half, sign, zone_h, zone_min = found.groups()
+    hours, minutes, seconds, fraction, half, utc, sign, zone_h, zone_min = found.groups()
     day = (text[: found.start()].removesuffix("t") + text[found.end() :]).strip(" ,_")
-    if hours is None and not fraction and (day or half):
+    if hours is None and not fraction and (day or half or hours_first):
         hours, minutes, seconds = minutes, seconds, "0"
     hour = int(hours or 0)
     if half:
         hour = hour % 12 + 12 * (half == "p")
+    if days := _ELAPSED_DAYS.fullmatch(day):
+        day, hour = "", hour + 24 * int(days[1])
     time_s = 3600 * hour + 60 * int(minutes) + float(f"{seconds}.{fraction or 0}")
+    offset_s = 0 if utc else None
     if sign:
-        time_s -= int(f"{sign}1") * (3600 * int(zone_h) + 60 * int(zone_min or 0))
-    return day, time_s
+        offset_s = int(f"{sign}1") * (3600 * int(zone_h) + 60 * int(zone_min or 0))
+    return Stamp(day, time_s, offset_s, hours is not None)
 
 
 def day_readings(text: str) -> dict[str, int]:
@@ -74,35 +76,73 @@ def day_readings(text: str) -> dict[str, int]:
 
 
 class Clock:
-    """Reads the stamps of one column in order, so that it can follow them over midnight.
+    """Reads the stamps of one column in order, in the time zone of the first.
 
-    Only the time between stamps matters. So 01/02/2024 is no problem until the date changes, and
-    then the order that makes it the next day is taken.
+    01/02/2024 has two readings until the date changes, and then the one that makes it the next
+    day is taken. So the seconds count from `zero`, which is known only at the end.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, hours_first: bool = False) -> None:
+        self._hours_first = hours_first
+        self._first: Stamp | None = None
         self._day_text = ""
         self._readings: dict[str, int] = {}
         self._day_s = 0.0
         self._last_s = 0.0
+        self.doubt = ""
+
+    def iso_seconds(self, cells: Sequence[str]) -> Samples | None:
+        """All at once for speed, if every cell is an ISO 8601 stamp, and all are in one zone."""
+        zone = _ISO_ZONE.search(cells[0][-6:]) if cells else None
+        text = ("\n".join(cells) + "\n").replace(f"{zone[0]}\n", "\n") if zone else ""
+        if not zone or not _ISO_LINES.fullmatch(text):
+            return None
+        try:
+            counts_us = np.array(text.splitlines(), "datetime64[us]").astype(np.int64)
+        except ValueError:
+            return None
+        return self.seconds(cells[0]) + (counts_us - counts_us[0]) / 1e6
 
     def seconds(self, cell: str) -> float:
-        day_text, time_s = parse_stamp(cell)
-        if day_text and day_text != self._day_text:
-            self._turn_to(day_text)
-        elif not day_text and time_s < self._last_s - DAY_S / 2 - 1:
+        if not clean(cell):
+            return np.nan
+        stamp = parse_stamp(cell, hours_first=self._hours_first)
+        if self._first is None:
+            self._first = stamp
+            if not stamp.has_hours and not re.search("[.,]", cell):
+                self.doubt = (
+                    f"times like {clean(cell)} were read as minutes and seconds. If they are hours "
+                    "and minutes, head their column 'time (hh:mm)'."
+                )
+        if stamp.day and stamp.day != self._day_text:
+            self._turn_to(stamp.day)
+        elif not stamp.day and stamp.time_s < self._last_s - DAY_S / 2 - 1:
             self._day_s += DAY_S
-        elif not day_text and time_s < 60 and 3540 < self._last_s < 3600:
+        elif not stamp.day and self._day_s and stamp.time_s > self._last_s + DAY_S - 60:
+            self._day_s -= DAY_S  # a late row from before midnight
+        elif not stamp.has_hours and stamp.time_s < self._last_s - 1800:
             # A spreadsheet shows times with a fraction as mm:ss.0, and saves what it shows.
             self._day_s += 3600
-        self._last_s = time_s
-        return self._day_s + time_s
+        self._last_s = stamp.time_s
+        zones_s = self._first.utc_offset_s, stamp.utc_offset_s
+        moved_s = 0 if zones_s[0] is None or zones_s[1] is None else zones_s[0] - zones_s[1]
+        return self._day_s + stamp.time_s + moved_s
+
+    def zero(self) -> Start:
+        if self._first is None or not self._first.has_hours:
+            return Start()
+        if not self._readings:
+            return Start(0.0, Known.TIME_OF_DAY, self._first.utc_offset_s)
+        zeros_s = [DAY_S * day - self._day_s for day in self._readings.values()]
+        # Nobody writes the month first with points between.
+        swapped_s = 0.0 if "." in self._day_text else zeros_s[-1] - zeros_s[0]
+        return Start(zeros_s[0], Known.DATE, self._first.utc_offset_s, swapped_s)
 
     def _turn_to(self, day_text: str) -> None:
         readings = day_readings(day_text)
         if self._readings:
             steps = {o: readings[o] - self._readings[o] for o in readings if o in self._readings}
-            steps = {order: step for order, step in steps.items() if step == 1} or steps
+            steps = {order: step for order, step in steps.items() if abs(step) <= 1} or steps
             if len(set(steps.values())) != 1:
                 raise ValueError(
                     f"follows {self._day_text}, and day and month cannot be told apart. "
@@ -110,6 +150,4 @@ class Clock:
                 )
             self._day_s += DAY_S * next(iter(steps.values()))
             readings = {order: readings[order] for order in steps}
-        else:
-            self._day_s = DAY_S * next(iter(readings.values()))
         self._day_text, self._readings = day_text, readings

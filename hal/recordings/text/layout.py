@@ -9,15 +9,17 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, groupby
 from pathlib import Path
 from typing import TextIO
 
 from hal.errors import RecordingError
+from hal.recordings import limits
 from hal.recordings.channels import plain, split_unit
 from hal.recordings.text.cells import clean, is_data
 
-_HEAD_LINES = 300
+_HEAD_LINES, _HEAD_CHARACTERS = 300, 200_000
+_BLOCK_CHARACTERS = 1 << 19
 _UNIT = re.compile(r"m?s|sec|seconds|[muμ]?v|bpm|ohm|nu|g|hhmmssmmm")
 _ONE_COLUMN = "\x1f"
 # A comma comes after the others because it may be a decimal comma.
@@ -39,8 +41,8 @@ def _encoding(path: Path, head: bytes) -> str:
             return encoding
     if b"\0" in head[:1024]:
         raise RecordingError(
-            f"{path} is not a text table, an EDF file or a WFDB header. If it is a workbook or an "
-            "archive, save or unpack it as CSV."
+            f"{path} is not text, and no other format that Cotside reads. If it is a workbook or "
+            "an archive, save it as .xlsx or CSV, or unpack it."
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
@@ -62,14 +64,58 @@ def open_text(path: Path) -> Iterator[TextIO]:
         raise RecordingError(f"{path} is damaged or cut short ({error}). Save it again.") from error
 
 
-def head_lines(path: Path) -> list[str]:
+def line_runs(path: Path) -> Iterator[list[str]]:
+    """The lines, a bounded run at a time. Only the last can lack its end."""
     with open_text(path) as file:
-        return list(islice(file, _HEAD_LINES))
+        held, count, read, idle = "", 0, 0, 0
+        packed_bytes = path.stat().st_size
+        while block := file.read(_BLOCK_CHARACTERS):
+            read += len(block)
+            limits.check_expansion(path, read, packed_bytes)
+            lines = io.StringIO(held + block).readlines()
+            if len(lines[0]) > limits.LINE_CHARACTERS:
+                raise RecordingError(
+                    f"{path}, line {count + 1}: over {limits.LINE_CHARACTERS:,} characters, which "
+                    "is the limit. Save the table with a row for each time."
+                )
+            idle = 0 if re.search(r"\d", block) else idle + len(lines)
+            limits.check_count(path, idle, limits.IDLE_LINES, "lines in a row without a number")
+            held = "" if lines[-1].endswith("\n") else lines.pop()
+            count += len(lines)
+            if lines:
+                # A power cut leaves zeros where the last lines were to go.
+                yield (
+                    [line.replace("\0", "") for line in lines]
+                    if "\0" in lines[0] + block
+                    else lines
+                )
+        if held := held.replace("\0", ""):
+            yield [held]
+
+
+def head_lines(path: Path) -> list[str]:
+    lines: list[str] = []
+    size = 0
+    for line in chain.from_iterable(line_runs(path)):
+        size += len(line)
+        lines.append(line)
+        if len(lines) >= _HEAD_LINES or (size > _HEAD_CHARACTERS and len(lines) >= 5):
+            break
+    return lines
+
+
+def raw_cells(line: str, separator: str) -> list[str]:
+    """One more than the limit at most."""
+    try:
+        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line[:1000]]
+    return row[: limits.SIGNALS + 1]
 
 
 def split_line(line: str, separator: str) -> list[str]:
     """The cleaned cells of a line, without the empty ones at its end."""
-    row = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
+    row = raw_cells(line, separator)
     cells = [clean(cell) for cell in row]
     while cells and not cells[-1]:
         cells.pop()
@@ -99,6 +145,11 @@ class Layout:
     @property
     def fewest_cells(self) -> int:
         return min(map(len, self.sample[:-1]), default=0)
+
+    def recurring_widths(self) -> set[int]:
+        """The numbers of filled cells that rows keep coming back to."""
+        runs = [width for width, _ in groupby(map(len, self.sample))]
+        return {width for width in runs if runs.count(width) > 1}
 
     @classmethod
     def find(cls, lines: list[str], separator: str, is_known: Callable[[str], bool]) -> "Layout":

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hal.blocks import Block, Channel, Wave, sample_index
-from hal.recordings import open_recording
+from hal.recordings import open_recording, reading_of
 
 
 def monitor_block(duration_ms, seed=0, **marks):
@@ -30,6 +30,10 @@ def monitor_block(duration_ms, seed=0, **marks):
 def whole(*paths, names=None, rate_hz=None):
     recording = open_recording(paths, names, rate_hz)
     return next(recording.blocks(recording.duration_ms))
+
+
+def notes(*paths):
+    return " ".join(reading_of(open_recording(paths)).notes)
 
 
 def joined(blocks, channel, rate_hz):

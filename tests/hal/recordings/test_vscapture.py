@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hal.errors import RecordingError
-from tests.hal.recordings.support import whole
+from tests.hal.recordings.support import notes, whole
 
 
 def export(folder, name, blocks, size=16):
@@ -82,11 +82,12 @@ def test_numerics_follow_their_changing_header_and_the_waves_clock(tmp_path):
 
 
 @pytest.mark.parametrize("lost", [3, 5, 8, 14, 20])
-def test_a_torn_last_row_is_refused(tmp_path, lost):
-    path = export(tmp_path, "PLETH", [("01-02-2024 10:00:00.000", 2048, 2000)])
+def test_a_torn_last_row_is_unknown_and_said(tmp_path, lost):
+    blocks = [("01-02-2024 10:00:00.000", 2048 * n, 2000) for n in (1, 2, 3)]
+    path = export(tmp_path, "PLETH", blocks)
     path.write_bytes(path.read_bytes()[:-lost])
-    with pytest.raises(RecordingError, match="line 16"):
-        whole(path)
+    np.testing.assert_array_equal(whole(path).waves["ppg"].samples, [2000] * 47 + [np.nan])
+    assert "from line 48" in notes(path)
 
 
 def test_a_real_export_gives_its_known_values(real_data):
