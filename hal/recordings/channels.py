@@ -182,8 +182,8 @@ def channel_of(name: str, names: Mapping[Channel, str]) -> Channel | None:
     for channel, wanted in names.items():
         if same_name(name, wanted) or same_name(name, wanted.rpartition(":")[2]):
             return channel
-    channel = usual_channel(name)
-    return None if channel in names else channel
+    usual = usual_channel(name)
+    return None if usual in names else usual
 
 
 def numbered(names: Iterable[str]) -> list[str]:

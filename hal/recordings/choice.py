@@ -157,7 +157,7 @@ def _take_turns(first: Track, second: Track) -> bool:
     ours, theirs = known_spans_ms(first), known_spans_ms(second) + lead_ms
     later = np.searchsorted(ours[:, 1], theirs[:, 0] + 1000)
     starts_ms = np.append(ours[:, 0], np.inf)[later]
-    return bool(np.all(starts_ms + 1000 >= theirs[:, 1])) and np.ptp(ours) > 2000
+    return bool(np.all(starts_ms + 1000 >= theirs[:, 1]) and np.ptp(ours) > 2000)
 
 
 def _question(channel: Channel, rivals: Sequence[Track]) -> RecordingError:

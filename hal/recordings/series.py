@@ -108,9 +108,9 @@ class Series:
         for _, times, values in self._own_rows():
             step = np.diff(times)
             first = first if count else times[0]
-            count, ties = count + len(step), ties + np.sum(step == 0)
-            unlike += np.sum((step == 0) & (np.abs(np.diff(values)) > 0))
-            rises, falls = rises + np.sum(step > 0), falls + np.sum(step < 0)
+            count, ties = count + len(step), ties + int(np.sum(step == 0))
+            unlike += int(np.sum((step == 0) & (np.abs(np.diff(values)) > 0)))
+            rises, falls = rises + int(np.sum(step > 0)), falls + int(np.sum(step < 0))
             lowest, highest = min(lowest, times.min()), max(highest, times.max())
             steps.append(np.abs(step[step != 0][:kept]))
         newest_first = bool(falls > 2 and not rises)

@@ -23,7 +23,7 @@ _LIKELY_MV = (0.08, 12.0)
 _WINDOW_S, _ENOUGH_WINDOWS = 2.0, 150
 _FEWEST_VALUES, _ENOUGH_VALUES = 10, 20_000
 # The unit, the range of nearly all values, and the factors of the other ways to write them.
-_NUMERICS = {
+_NUMERICS: dict[Channel, tuple[str, tuple[float, float], dict[float, str]]] = {
     Channel.SPO2: ("%", (40, 100.5), {100: "fractions", 0.1: "tenths", 0.01: "hundredths"}),
     Channel.HEART_RATE: ("bpm", (25, 350), {60: "beats a second"}),
     Channel.PULSE: ("bpm", (25, 350), {60: "beats a second"}),
@@ -119,7 +119,7 @@ def _numeric(channel: Channel, track: Track) -> Track:
 
 
 def _mostly_within(values: Samples, low: float, high: float) -> bool:
-    return len(values) > 0 and low <= np.median(values) <= high
+    return bool(len(values) > 0 and low <= np.median(values) <= high)
 
 
 def _positive_values(track: Track) -> Samples:

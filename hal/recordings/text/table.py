@@ -160,9 +160,9 @@ class Table(Columns):
         return self.chunks()
 
     def is_prose(self) -> bool:
-        """Whether few of its first rows hold a number, as in a file of notes."""
-        sample = self._layout.sample
-        return 2 * sum(any(map(is_data, row)) for row in sample) <= len(sample)
+        """Whether few of its first cells are numbers, as in a file of notes."""
+        cells = [cell for row in self._layout.sample for cell in row if not is_no_value(cell)]
+        return 3 * sum(map(is_data, cells)) <= len(cells)
 
     def notes(self) -> list[str]:
         ragged = [self._ragged.note()] if self._ragged.count else []
