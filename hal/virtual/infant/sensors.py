@@ -99,7 +99,7 @@ def _ecg(traits: Traits, noise: Noise, chunk: Chunk, beats: Beats, vigour: Sampl
     ecg = _bumps(times_s, r_s, r_mv, 0.115 * width_s)
     ecg += _bumps(times_s, r_s - 0.33 * width_s, -0.12 * r_mv, 0.08 * width_s)
     ecg += _bumps(times_s, r_s + 0.34 * width_s, -traits.s_wave_share * r_mv, 0.09 * width_s)
-    ecg += _bumps(times_s, r_s - 0.085, 0.1 * r_mv * ~beats.escaped, 0.012)
+    ecg += _bumps(times_s, r_s - 0.085, np.where(beats.escaped, 0.0, 0.1 * r_mv), 0.012)
     ecg += _bumps(times_s, t_wave_s, traits.t_wave_share * r_mv, 0.028)
 
     # Electrode motion and wander are slow, so they are made at a tenth of the rate.

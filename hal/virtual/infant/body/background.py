@@ -44,7 +44,7 @@ class Background:
         self._noise, self._rng = Noise(seed, "background"), stream(seed, "dips")
         self._earlier_sway = np.zeros(round(MOST_COUPLING_LAG_S * GRID_HZ))
         self._unfinished_dips = np.zeros(_DIP_COUNT)
-        self._slow = self._rng.standard_normal(3)
+        self._slow: Samples = self._rng.standard_normal(3)
 
     def rhythms(self, drive: Drive) -> Rhythms:
         traits, noise = self._traits, self._noise
@@ -75,7 +75,8 @@ class Background:
     def _slow_levels(self) -> Samples:
         """Three curves, each with an SD of 1."""
         kept, before = math.exp(-CHUNK_S / _SLOW_MEMORY_S), self._slow
-        self._slow = kept * before + math.sqrt(1 - kept**2) * self._rng.standard_normal(3)
+        fresh: Samples = math.sqrt(1 - kept**2) * self._rng.standard_normal(3)
+        self._slow = np.add(kept * before, fresh)
         return before[:, None] + np.outer(self._slow - before, np.arange(GRID_COUNT) / GRID_COUNT)
 
     def _dips(self) -> Samples:

@@ -129,8 +129,9 @@ class Schedule:
         return [span for track in self._span_tracks for span in track.between(start_s, end_s)]
 
     def forget(self, before_s: float) -> None:
-        for track in (*self._span_tracks, self.bouts, self.build_ups):
+        for track in (*self._span_tracks, self.bouts):
             track.forget(before_s)
+        self.build_ups.forget(before_s)
         self.candidates.forget(before_s - LONGEST_BOUT_S)
 
     def hazard(self, time_s: float) -> float:
@@ -194,7 +195,7 @@ class Schedule:
 
     def _candidates(self, episodes: Iterable[Episode], with_repeats: bool) -> Iterator[Candidate]:
         rng = stream(self._seed, "response")
-        untreated = (Candidate(episode, rng.random()) for episode in episodes)
+        untreated: Iterator[Candidate] = (Candidate(each, rng.random()) for each in episodes)
         if not with_repeats:
             return untreated
         untreated, models = itertools.tee(untreated)
