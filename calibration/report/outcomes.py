@@ -138,11 +138,7 @@ class _Steps:
         spells_s = self._spells_s(forecast.targets)
         recovered = ~during(spells_s + np.array([0, RECOVERY_S]), t_s)
         warning &= recovered
-        events, earlier_s = [], -math.inf
-        for onset_s, offset_s in spells_s.tolist():
-            if period.start_s <= max(onset_s, 0) < period.end_s:
-                events.append(self._judge(onset_s, offset_s, earlier_s, horizon_s, known, warning))
-            earlier_s = offset_s
+        events = self._judge(spells_s, horizon_s, known, warning)
 
         inside = (t_s > period.start_s) & (t_s <= period.end_s)
         disturbed = self._care | self._stimulated | self._in_doubt
@@ -170,31 +166,36 @@ class _Steps:
         return Account(forecast.title, horizon_s, events, *counts, steps * STEP_S, share)
 
     def _judge(
-        self,
-        onset_s: float,
-        offset_s: float,
-        earlier_s: float,
-        horizon_s: float,
-        known: Flags,
-        warning: Flags,
-    ) -> Judged:
-        since_s = max(onset_s - horizon_s, earlier_s)  # one warning is credited with one event
-        first, since, late, now = self._t_s.searchsorted(
-            [onset_s - horizon_s, since_s, onset_s - LEAD_S, onset_s]
-        )
-        warned = np.flatnonzero(warning[since:late])
-        lead_s = onset_s - self._t_s[since + warned[0]] if len(warned) else math.nan
+        self, spells_s: Floats, horizon_s: float, known: Flags, warning: Flags
+    ) -> list[Judged]:
+        t_s, period = self._t_s, self._period
+        earlier_s = np.append(-math.inf, spells_s[:, 1])[:-1]
+        placed_s = spells_s[:, 0].clip(0)
+        inside = (placed_s >= period.start_s) & (placed_s < period.end_s)
+        (onsets_s, offsets_s), earlier_s = spells_s[inside].T, earlier_s[inside]
+        # One warning is credited with one event.
+        since_s = np.maximum(onsets_s - horizon_s, earlier_s)
+        warned_s = np.append(t_s[warning], math.inf)
+        leads_s = onsets_s - warned_s[warned_s.searchsorted(since_s)]
+        leads_s[leads_s <= LEAD_S] = math.nan
+        last = t_s.searchsorted(onsets_s - LEAD_S) - 1  # at which a warning would be in time
+
+        def lately(flags: Flags) -> Flags:
+            return _any_between(t_s[flags], onsets_s - horizon_s, onsets_s + STEP_S)
+
+        verdicts = map(self._reviews.verdict, onsets_s, offsets_s)
         reasons = {
-            Outcome.ARTIFACT: self._reviews.verdict(onset_s, offset_s) is Verdict.ARTIFACT,
-            Outcome.MATTRESS: self._stimulated[first : now + 1].any(),
-            Outcome.CARE: self._care[first : now + 1].any(),
-            Outcome.IN_DOUBT: self._in_doubt[first : now + 1].any(),
-            Outcome.CLUSTER: late > 0 and self._t_s[late - 1] < earlier_s + RECOVERY_S,
-            Outcome.UNKNOWN: late == 0 or not known[late - 1],
-            Outcome.CAUGHT: len(warned) > 0,
+            Outcome.ARTIFACT: np.array([each is Verdict.ARTIFACT for each in verdicts], bool),
+            Outcome.MATTRESS: lately(self._stimulated),
+            Outcome.CARE: lately(self._care),
+            Outcome.IN_DOUBT: lately(self._in_doubt),
+            Outcome.CLUSTER: t_s[last] < earlier_s + RECOVERY_S,
+            Outcome.UNKNOWN: (last < 0) | ~known[last],
+            Outcome.CAUGHT: np.isfinite(leads_s),
+            Outcome.MISSED: np.ones(len(last), bool),
         }
-        outcome = next((outcome for outcome, holds in reasons.items() if holds), Outcome.MISSED)
-        return Judged(onset_s, offset_s, outcome, lead_s)
+        outcomes = map(list(reasons).__getitem__, np.argmax(list(reasons.values()), axis=0))
+        return list(map(Judged, onsets_s.tolist(), offsets_s.tolist(), outcomes, leads_s.tolist()))
 
     def _spells_s(self, targets: Collection[Kind]) -> Floats:
         parts = (each for kind in targets for each in self._period.stay.of(kind))
@@ -213,7 +214,7 @@ class _Steps:
 
 def _held_s(stretches: Collection[Stretch]) -> Floats:
     """One that is still under way also holds at the last step."""
-    return np.reshape([(s.known_s, s.over_s + (not s.ended)) for s in stretches], (-1, 2))
+    return np.fromiter(((s.known_s, s.over_s + (not s.ended)) for s in stretches), (float, 2))
 
 
 def _any_within(flags: Flags, first: int, last: int) -> Flags:
@@ -221,3 +222,7 @@ def _any_within(flags: Flags, first: int, last: int) -> Flags:
     margin = max(abs(first), abs(last)) + 1
     so_far = np.pad(flags, margin).cumsum(dtype=np.int32)
     return so_far[margin + last :][: len(flags)] > so_far[margin + first - 1 :][: len(flags)]
+
+
+def _any_between(marks_s: Floats, from_s: Floats, before_s: Floats) -> Flags:
+    return marks_s.searchsorted(before_s) > marks_s.searchsorted(from_s)

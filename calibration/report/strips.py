@@ -17,7 +17,7 @@ from hal.blocks import Block
 from hal.errors import RecordingError
 from hal.recordings.stay.reader import StayRecording, is_stay
 
-MOST_STRIPS = 300
+MOST_STRIPS = 200
 # A quiet stay's mild events get charts too, up to this many in all.
 FEWEST_STRIPS = 12
 READ_MS = 600_000

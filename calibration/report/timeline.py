@@ -1,12 +1,14 @@
 """Charts over time: a panel for each of the last days, and the hourly research trends."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from calibration.intervals import shown
 from calibration.pages import Section
 from calibration.report.period import Period
+from edge.conditions import Condition
 from edge.forecast.variability import DESCRIPTORS
 from edge.records import Kind
 from edge.round.charts import SEVERITY_COLOURS, WIDTH, Chart, broken, figure
@@ -49,7 +51,8 @@ def timeline(period: Period) -> Section:
 
 def _panel(period: Period, day: Figures) -> Chart:
     stay, start_s, end_s = period.stay, day.start_s, day.end_s
-    chart = Chart(start_s, end_s, stay.times.ticks(start_s, end_s))
+    period = replace(period, start_s=start_s, end_s=end_s)
+    chart = _chart(period)
     gap_s = max(2 * (end_s - start_s) / WIDTH, 15)
     before_s = min(end_s, stay.vitals_from_s)
     beats = rates(read_rows(stay.folder / files.BEATS, ["interval_s"], start_s, before_s))
@@ -74,7 +77,7 @@ def _panel(period: Period, day: Figures) -> Chart:
     if not period.blind:
         chart.bands("Mattress", {"green": periods_s(period.of(Kind.MATTRESS))})
     chart.bands("Care", {"ink": periods_s(period.of(Kind.CARE))})
-    faults = [each for each in period.of(Kind.TECHNICAL) if each.subject != "stale_model"]
+    faults = [each for each in period.of(Kind.TECHNICAL) if each.subject != Condition.STALE_MODEL]
     chart.bands("Signal or box fault", {"grey": periods_s(faults)})
     # A running box writes a risk row every few seconds.
     rows_s = np.r_[start_s, read_rows(stay.folder / files.RISK, (), start_s, end_s)[:, 0], end_s]
@@ -91,7 +94,7 @@ def research_trends(period: Period) -> Section | None:
     section = Section("trends", "Research trends, hour by hour")
     section.text("These drive no output, the self-audit does not test them, and none is proven.")
     if outlooks:
-        chart = _hourly_chart(period)
+        chart = _chart(period)
         for ahead_h in HORIZONS_H:
             classes = {
                 colour: _hours_s([h for h in outlooks if h.get(f"risk_{ahead_h}h") == word])
@@ -103,7 +106,7 @@ def research_trends(period: Period) -> Section | None:
         caption = "Drawn over the hour it was made from: amber is high, blue low, grey unknown"
         section.markup(folded("Bradycardia outlook", figure(caption, [chart])))
     if variability:
-        chart = _hourly_chart(period)
+        chart = _chart(period)
         for name, title in DESCRIPTORS.items():
             values = np.array([number(hour.get(name)) for hour in variability])
             chart.steps(title, _hours_s(variability), values, "green")
@@ -113,7 +116,7 @@ def research_trends(period: Period) -> Section | None:
     return section
 
 
-def _hourly_chart(period: Period) -> Chart:
+def _chart(period: Period) -> Chart:
     return Chart(
         period.start_s, period.end_s, period.stay.times.ticks(period.start_s, period.end_s)
     )

@@ -3,8 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +17,7 @@ Record = Mapping[str, Any]
 _GRADES = ("mild", "moderate", "severe", "low", "medium", "high")
 
 
-@dataclass(frozen=True, slots=True)
-class Stretch:
+class Stretch(NamedTuple):
     """Only what is shown is kept, since a long stay has hundreds of thousands."""
 
     kind: str
@@ -70,7 +68,7 @@ class Pairing:
         # An alarm's onset is that of its condition, but its duration counts from its raising.
         onset_s = start["t" if key[0] == Kind.ALARM else "onset"]
         offset_s = min(end["t"], onset_s + number(end.get("duration_s")))  # NaN loses
-        grade = end.get("severity", start.get("priority"))
+        grade: Any = end.get("severity", start.get("priority"))
         stretch = Stretch(
             sys.intern(key[0]),
             sys.intern(key[1]),
@@ -80,7 +78,7 @@ class Pairing:
             end["t"],
             ended="state" in end,
             interrupted=end.get("interrupted") is True,
-            grade=next((word for word in _GRADES if word == grade), ""),
+            grade=sys.intern(grade) if grade in _GRADES else "",
             nadir_bpm=number(end.get("nadir_heart_rate_bpm")),
             nadir_spo2_pct=number(end.get("nadir_spo2_pct")),
             drives_outputs=start.get("drives_outputs") is True,
@@ -90,7 +88,7 @@ class Pairing:
 
 def number(value: object) -> float:
     """NaN for anything in a file that is not a finite number."""
-    return float(value) if isinstance(value, int | float) and abs(value) < 1e15 else math.nan
+    return float(value) if isinstance(value, (int, float)) and abs(value) < 1e15 else math.nan
 
 
 def mapping(value: object) -> Record:
@@ -98,7 +96,7 @@ def mapping(value: object) -> Record:
 
 
 def periods_s(stretches: Iterable[Stretch]) -> Floats:
-    return np.reshape([(each.onset_s, each.offset_s) for each in stretches], (-1, 2))
+    return np.fromiter(((each.onset_s, each.offset_s) for each in stretches), (float, 2))
 
 
 def during(periods_s: Floats, t_s: Floats) -> Flags:

@@ -30,8 +30,9 @@ def row_pieces(
         places = [0, *(header.index(name) for name in columns if name in header)]
         into = [0, *(1 + n for n, name in enumerate(columns) if name in header)]
         _seek_before(file, start_s)
-        reached_s = -math.inf
-        while reached_s < end_s and (text := file.read(PIECE_BYTES) + file.readline(1000)):
+        reached_s, size = -math.inf, min(4 * _NEAR_BYTES, PIECE_BYTES)
+        while reached_s < end_s and (text := file.read(size) + file.readline(1000)):
+            size = min(2 * size, PIECE_BYTES)  # so that a short stretch costs little
             found = _rising(_parse(text[: text.rfind(b"\n") + 1], places), reached_s)
             if not len(found):
                 continue
@@ -68,13 +69,21 @@ def _seek_before(file: BinaryIO, t_s: float) -> None:
 
 
 def _parse(text: bytes, places: list[int]) -> Floats:
-    text = text.replace(b"\r", b"").replace(b",,", b",nan,").replace(b",,", b",nan,")
-    text = text.replace(b",\n", b",nan\n")
+    text = _with_nan_in_blanks(text.replace(b"\r", b""))
     try:
         return _numbers(text, places)
     except ValueError:
         row = rb"^\0*(%s(?:,%s){%d})(?:,.*)?$" % (_NUMBER, _NUMBER, max(places))
         return _numbers(b"\n".join(re.findall(row, text, re.MULTILINE)), places)
+
+
+def _with_nan_in_blanks(text: bytes) -> bytes:
+    codes = np.frombuffer(text, np.uint8)
+    commas = codes == ord(",")
+    blanks = 1 + np.flatnonzero(commas[:-1] & (commas[1:] | (codes[1:] == ord("\n"))))
+    if not len(blanks):
+        return text
+    return np.insert(codes, blanks.repeat(3), np.tile(list(b"nan"), len(blanks))).tobytes()
 
 
 def _numbers(text: bytes, places: list[int]) -> Floats:
