@@ -5,6 +5,7 @@ from bisect import bisect
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from edge.stay.clock import recording_clock_event, released_clock_events
 from edge.stay.enrolment import Enrolment, allocation_key
 from edge.stay.inputs import Inputs
 from edge.stay.journal import Journal
+from edge.stay.strips import StripKeeper
 from hal.blocks import Block, Recording
 from hal.recordings import blocks_with_whole_gaps, reading_of
 from hal.recordings.starts import Known
@@ -27,6 +29,8 @@ from hal.recordings.stay.reader import StayRecording
 from models.bundle import Bundle, load_factory
 
 BLOCK_MS = 300_000
+# A report reads the recording again for its waves. For a longer one than this, strips are kept.
+LONGEST_REREAD_MS = 72 * 3_600_000
 WOULD_HAVE_DONE = Config(mode="treat", allow_unproven_model=True)
 
 
@@ -48,8 +52,8 @@ def replay(
         raise UsageError(f"the replay would delete its own input in {out}; choose another --out")
     files.check_replaceable(out)
     out.mkdir(parents=True, exist_ok=True)
-    box = _Box(recording, config, bundle or load_factory())
     with tempfile.TemporaryDirectory(prefix=".replay-", dir=out) as draft:
+        box = _Box(recording, config, bundle or load_factory(), Path(draft))
         for block in without_long_gaps(blocks or blocks_with_whole_gaps(recording, BLOCK_MS)):
             box.play(block)
             box.journal.take(None).write(Path(draft), sync=False)
@@ -74,8 +78,10 @@ class _Box:
     """It restarts after a long gap. Given a recorded stay, it also restarts when the service did,
     is silenced when that was, and keeps its notes and times of day."""
 
-    def __init__(self, recording: Recording, config: Config, bundle: Bundle) -> None:
+    def __init__(self, recording: Recording, config: Config, bundle: Bundle, folder: Path) -> None:
         self._config, self._bundle, self._channels = config, bundle, recording.channels
+        keeps = config.strips.enabled and recording.duration_ms > LONGEST_REREAD_MS
+        self._new_keeper = partial(StripKeeper, folder, replace(config.strips, enabled=keeps))
         self._runs_ms = [(0, recording.duration_ms)]
         self._outside = deque(_outside_records(recording))
         self.real_runs_s: list[list[float]] = []  # the start and end of each, in order
@@ -102,6 +108,7 @@ class _Box:
 
     def stop(self) -> None:
         self.journal.add_events(self.pipeline.policy.close(self.pipeline.t_s))
+        self._strips.close()
 
     def _start(self, offset_ms: int) -> None:
         expected = ESSENTIAL & self._channels
@@ -111,6 +118,7 @@ class _Box:
         self.journal.offset_s = self.journal.totals.duration_s
         self.journal.add_events([self.pipeline.forecasts.loaded(0.0)])
         self._rebase, self.journal.offset_s = Rebase(offset_ms), offset_ms / 1000
+        self._strips = self._new_keeper(offset_ms / 1000)
         allocator = self.pipeline.policy.allocator
         self.journal.add_events(self.enrolment.begin(allocator, offset_ms / 1000))
 
@@ -143,7 +151,9 @@ class _Box:
     def _step(self, block: Block) -> None:
         if block.end_ms > block.start_ms:
             self.pipeline.forecasts.apnea.pause_refits(Condition.OVERHEATED in block.faults)
-            self.journal.add(self.pipeline.push(self._rebase.rebased(block)), block.simulated)
+            results = self.pipeline.push(block := self._rebase.rebased(block))
+            self.journal.add(results, block.simulated)
+            self._strips.add(block, results.events)
 
 
 def _allocation_key(recording: Recording) -> str:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from benchmarks.report.truth import true_days
 from calibration.cli import main
 from calibration.report import strips
-from edge import cli
+from edge import cli, replay
 from edge.round import read_stay
 from edge.round.charts import Chart
 from edge.stay import files
@@ -92,6 +92,12 @@ def test_a_full_report_keeps_the_worst_event_and_says_so(stay, monkeypatch):
     html = report(stay)
     assert re.findall(r'id="episode-(\d)', html) == ["2"]
     assert "The 1 least serious have no chart" in html
+
+
+def test_a_long_replay_keeps_strips_so_that_its_recording_is_not_needed(tmp_path, monkeypatch):
+    monkeypatch.setattr(replay, "LONGEST_REREAD_MS", 600_000)
+    replay.replay(VirtualInfant(2, 660, script=SCRIPT), tmp_path)
+    assert report(tmp_path).count("ECG, close up") == 2
 
 
 def test_the_ward_round_comes_first_and_forecast_scores_last(stay):
