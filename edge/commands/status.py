@@ -11,8 +11,10 @@ from edge.service.describe import shown_at_the_cot
 from edge.service.status import STATUS_VERSION, Status, ask, is_frozen
 from edge.stay.admission import read_admission
 from edge.stay.files import read_summary
+from edge.stay.quota import usage_lines
 from edge.stay.stays import current_stay
 from edge.stay.words import clock_text, summary_lines
+from hal.intellivue import link_lines
 
 STATES = {
     "starting": "starting",
@@ -68,6 +70,9 @@ def _lines(status: Status) -> Iterator[str]:
             yield "The monitor shows a patient. For alarms, run `cotside admit`."
     else:
         yield from _stay_lines(status)
+    if (left_s := status.get("probation_left_s")) is not None:
+        yield f"Update: on probation, for at most {clock_text(left_s)} more of scored signal"
+    yield from usage_lines(status.get("records"))
     if "link" in status:
         yield f"Page: {status['page'] or 'none (it is off, or the log says why)'}"
 
@@ -93,6 +98,7 @@ def _live_lines(status: Status) -> Iterator[str]:
         )
     good = "good" if status["state"] == "streaming" else "connecting"
     yield f"Link: {link['advice'] or good} ({link['frames']} frames, {link['bad_frames']} damaged)"
+    yield from link_lines(link)
     live, ended = (
         "; ".join(
             f"{a['text']} ({a['priority']})" for a in status["alarms"] if a["latched"] == over

@@ -22,6 +22,7 @@ from hal.outputs import OutputSettings
 class RecordingSettings:
     enabled: bool = False
     quota_mb: float = field(default=4000.0, metadata={"range": (1, 10_000_000)})
+    rows_quota_mb: float = field(default=8000.0, metadata={"range": (1, 10_000_000)})
 
 
 @dataclass(frozen=True)

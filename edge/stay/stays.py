@@ -26,6 +26,11 @@ def current_stay(state_dir: Path) -> Path | None:
     return max(_numbered(state_dir), default=(0, None))[1]
 
 
+def all_stays(state_dir: Path) -> list[Path]:
+    """Oldest first."""
+    return [folder for _, folder in sorted(_numbered(state_dir))]
+
+
 def next_stay(state_dir: Path) -> Path:
     """The folder of a new stay, not yet made."""
     number = max(_numbered(state_dir), default=(0, None))[0] + 1

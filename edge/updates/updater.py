@@ -19,6 +19,8 @@ from models.bundle import Bundle
 # A bundle passes once each of these has given a risk for this much signal.
 PROBATION_S = 60
 SCORING = ("apnea", "bradycardia")
+# Or once one has for this much: the other may lack its signals, as on ECG alone.
+PROBATION_OF_ONE_S = 600
 # Ends of the service that are no bundle's doing.
 ORDERLY = (HalError, UsageError, OSError, KeyboardInterrupt, SystemExit)
 
@@ -41,7 +43,14 @@ class Probation:
         for name in SCORING:
             if math.isfinite(forecasts.risk(name)):
                 self._scored_s[name] += elapsed_s
-        return Verdict(self._entry, None) if min(self._scored_s.values()) >= PROBATION_S else None
+        return None if self.left_s else Verdict(self._entry, None)
+
+    @property
+    def left_s(self) -> float:
+        """The most signal that has yet to be scored."""
+        scored_s = self._scored_s.values()
+        by_one_s = PROBATION_OF_ONE_S - max(scored_s)
+        return 0.0 if min(scored_s) >= PROBATION_S else max(by_one_s, 0.0)
 
 
 class Updater:
@@ -73,6 +82,10 @@ class Updater:
     @property
     def on_probation(self) -> bool:
         return self._probation is not None
+
+    @property
+    def probation_left_s(self) -> float | None:
+        return round(self._probation.left_s, 1) if self._probation else None
 
     def poll(self) -> None:
         """All the disk work and parsing. Call it about once a second."""

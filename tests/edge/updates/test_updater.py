@@ -1,6 +1,7 @@
 import errno
 import math
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -14,7 +15,8 @@ from edge.forecast.trust import Trust
 from edge.pipeline import Pipeline
 from edge.records import Kind
 from edge.updates.install import install
-from edge.updates.updater import PROBATION_S, Updater
+from edge.updates.updater import PROBATION_OF_ONE_S, PROBATION_S, Updater
+from hal.blocks import Channel
 from hal.virtual.infant import VirtualInfant
 from models.errors import ModelError
 from tests.edge.updates.box import OTHER_KEY
@@ -75,6 +77,16 @@ def test_a_bundle_is_confirmed_only_once_it_has_scored_signal(box, blocks):
     assert service.pipeline.t_s - scoring_from_s == pytest.approx(PROBATION_S, abs=14)
     assert service.notes[-1]["change"] == "confirmed"
     assert Service(box).serial == 2  # a crash no longer counts against it
+
+
+def test_probation_ends_on_ecg_alone(box, blocks):
+    box.install(2)
+    service = Service(box, [replace(b, waves={Channel.ECG: b.waves[Channel.ECG]}) for b in blocks])
+    service.until(lambda: service.updater.probation_left_s < PROBATION_OF_ONE_S - 2 * PROBATION_S)
+    assert math.isnan(service.pipeline.forecasts.risk("apnea"))
+    assert not box.store.read().active.good
+    service.until(lambda: box.store.read().active.good)
+    assert service.updater.probation_left_s is None
 
 
 def test_what_happened_with_no_service_is_journaled_once(box):
