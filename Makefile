@@ -58,10 +58,10 @@ kills: .venv/.test-tools  ## kill the service 200 times, and time the enable pin
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.hil.kills $(KILLS_FLAGS)
 
 fuzz: .venv/.test-tools  ## a million damaged inputs to the monitor link
-	$(call benchmarks,fuzz_link)
+	$(call benchmarks,link.fuzz)
 
 link-week: .venv/.test-tools  ## seven days of the link on a simulated clock
-	$(call benchmarks,link_week)
+	$(call benchmarks,link.week)
 
 hil: .venv/.test-tools  ## the tests over the serial link alone, one at a time, as a bench needs
 	$(BIN)/python -m pytest tests/hil

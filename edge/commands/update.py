@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from edge.commands.options import add_config_option
 from edge.config import Config, load_config
 from edge.errors import UsageError
 from edge.updates.inbox import Inbox
@@ -24,8 +25,8 @@ ACTIONS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
-    about = "the box's configuration"
-    parser.add_argument("--config", type=Path, metavar="FILE", help=about)
+    add_config_option(parser)
+    about = "the service's configuration"
     for name, summary in ACTIONS.items():
         action = actions.add_parser(name, help=summary, description=summary)
         if name == "install":
@@ -38,8 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.config is None:
-        raise UsageError("name the box's configuration with --config FILE")
     config = load_config(args.config)
     store = BundleStore(config.state_dir)
     match args.action:

@@ -8,7 +8,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from hal.virtual.infant import VirtualInfant
+from edge.cli import main
+from hal.virtual.infant import Episode, VirtualInfant
 from hal.virtual.monitor import Fault, Setup
 from hal.virtual.monitor.faults import MOMENTARY, PORT_FAULTS
 from tests.hil.rig import ON_A_BENCH, Rig, read_events, read_times_s
@@ -102,6 +103,28 @@ def test_every_fault_is_technical_and_passes(tmp_path):
         trials = {fault: trial for lane in lanes for fault, trial in lane.items()}
     for fault in FAULTS:
         check_trial(fault, *trials[fault])
+
+
+def test_alarms_go_on_from_numerics_while_another_client_holds_the_waves(tmp_path):
+    event = Episode(30, "central", 40, nadir_bpm=70, nadir_spo2=70)
+    with Rig(tmp_path) as rig:
+        monitor = rig.serve(VirtualInfant(4, 600, script=[event]).blocks(60_000), HURRIED)
+        monitor.inject(Fault.WAVES_TAKEN, duration_s=500, at_signal_s=25)
+        rig.start()
+        wanted = {"link_no_waves", "desaturation_severe"}
+        status = rig.wait_for(lambda status: wanted <= {a["condition"] for a in status["alarms"]})
+        assert not status["counts"]["pause"]
+
+
+def test_status_shows_what_the_monitor_refused_and_accepted(tmp_path, capsys):
+    with Rig(tmp_path) as rig:
+        rig.serve(well_infant().blocks(60_000), HURRIED).inject(Fault.FEW_LABELS)
+        rig.start()
+        rig.wait_for(lambda status: status["counts"]["breaths"])
+        assert main(["status", "--config", str(rig.config)]) == 0
+    said = capsys.readouterr().out
+    assert "Waves accepted: II, resp, pleth" in said
+    assert "(set failed) to the wave list request" in said
 
 
 def test_no_identifier_reaches_a_log_or_a_file(tmp_path):

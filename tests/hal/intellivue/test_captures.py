@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 import numpy as np
 import pytest
 
-from benchmarks.link_support import joined
+from benchmarks.link.support import joined
 from hal.blocks import Channel, LinkFault
 from hal.intellivue import MonitorSettings
 from hal.intellivue.client import Client

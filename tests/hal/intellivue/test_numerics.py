@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from benchmarks.link_support import NUMERICS, WAVES, SimulatedLink, joined, numbered_blocks
+from benchmarks.link.support import NUMERICS, WAVES, SimulatedLink, joined, numbered_blocks
 from hal.blocks import Channel, LinkFault, Wave
 from hal.intellivue.wire import reports
 from hal.intellivue.wire.codec import ticks_between

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.link_support import SimulatedLink
+from benchmarks.link.support import SimulatedLink
 from hal.intellivue import MonitorSettings
 from hal.intellivue.wire import reports
 from hal.intellivue.wire.codec import sized, u16

@@ -7,7 +7,7 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from benchmarks.link_support import NUMERICS, SimulatedLink, joined, tally
+from benchmarks.link.support import NUMERICS, SimulatedLink, joined, tally
 from hal.blocks import Channel, LinkFault
 from hal.intellivue import MonitorSettings, advice, link_lines
 from hal.intellivue.client import Client

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.link_support import numbered_blocks, tally
+from benchmarks.link.support import numbered_blocks, tally
 from hal.blocks import LinkFault
 from hal.intellivue import MonitorSettings, MonitorSource
 from hal.intellivue.ports import SerialPort, UdpPort

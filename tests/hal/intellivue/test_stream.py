@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.link_support import SimulatedLink, joined, numbered_blocks, numbered_samples, tally
+from benchmarks.link.support import SimulatedLink, joined, numbered_blocks, numbered_samples, tally
 from edge.events.equipment import Equipment
 from hal.blocks import Channel, LinkFault
 from hal.intellivue import MonitorSettings

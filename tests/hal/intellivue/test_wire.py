@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.fuzz_link import MAX_STATE_BYTES, fuzz
+from benchmarks.link.fuzz import MAX_STATE_BYTES, fuzz
 from hal.intellivue.wire import association, ids, messages
 from hal.intellivue.wire.codec import TICK_WRAP, decode_float, encode_float, ticks_between
 from hal.intellivue.wire.framing import SerialFraming, checksum

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from benchmarks.link_support import SimulatedLink, joined, numbered_blocks, tally
+from benchmarks.link.support import SimulatedLink, joined, numbered_blocks, tally
 from hal.blocks import Block, Channel, Wave, sample_index
 from hal.errors import DeviceError
 from hal.virtual.infant import VirtualInfant

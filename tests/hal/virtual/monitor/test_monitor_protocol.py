@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.link_support import numbered_blocks
+from benchmarks.link.support import numbered_blocks
 from hal.blocks import Channel
 from hal.intellivue.wire import association, ids, messages, reports
 from hal.intellivue.wire.association import Kind, Profile

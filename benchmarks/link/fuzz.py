@@ -1,6 +1,6 @@
 """Feed the monitor client damaged traffic, and check that it neither fails, hangs nor grows.
 
-    python -m benchmarks.fuzz_link [--inputs N] [--seed N]
+    python -m benchmarks.link.fuzz [--inputs N] [--seed N]
 
 Random bytes would never pass the checksum, so most inputs are sound messages, damaged and then
 framed correctly. They arrive in order within an association, and so reach every layer.
@@ -13,7 +13,7 @@ import random
 import time
 from dataclasses import dataclass, replace
 
-from benchmarks.link_support import numbered_blocks
+from benchmarks.link.support import numbered_blocks
 from benchmarks.support import print_table
 from hal.blocks import Block, sample_index
 from hal.intellivue import MonitorSettings

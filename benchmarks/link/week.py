@@ -1,6 +1,6 @@
 """Seven days of the monitor link on a simulated clock, through the wrap of the monitor's stamps.
 
-    python -m benchmarks.link_week [--days N]
+    python -m benchmarks.link.week [--days N]
 
 Every sample is compared with the one that was served. A week takes about ten minutes.
 """
@@ -10,7 +10,7 @@ import resource
 import time
 from collections import Counter
 
-from benchmarks.link_support import SimulatedLink, tally
+from benchmarks.link.support import SimulatedLink, tally
 from benchmarks.support import print_table
 from hal.intellivue.wire.codec import TICK_WRAP, TICKS_PER_S
 from hal.virtual.monitor import Setup

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.link_support import SimulatedLink, joined, numbered_blocks, tally
+from benchmarks.link.support import SimulatedLink, joined, numbered_blocks, tally
 from benchmarks.support import DATA_DIR, f1, match_counts, print_table
 from edge.signals.frontend import FrontEnd
 from hal.blocks import Block, Wave
@@ -29,6 +29,7 @@ LOOK_S = 0.1
 LINE_BYTES_PER_S = 11_520
 ADAPTER_PACKET_BYTES = 32
 CPU_RUN_S = 40
+COSTING_NO_DATA = (Fault.OLD_STREAM, Fault.FEW_LABELS, Fault.DISCHARGE, Fault.NEW_PATIENT)
 
 
 def trial(fault: Fault, start_s: float, duration_s: float) -> tuple[float, float]:
@@ -58,7 +59,7 @@ def trial(fault: Fault, start_s: float, duration_s: float) -> tuple[float, float
 def faults() -> None:
     chance, rows = np.random.default_rng(1), []
     for fault in Fault:
-        if fault is Fault.OLD_STREAM:
+        if fault in COSTING_NO_DATA:
             continue
         spans_s = chance.uniform((8, 5), (18, 30), (TRIALS, 2))
         shown_s, back_s = np.transpose([trial(fault, *span_s) for span_s in spans_s])

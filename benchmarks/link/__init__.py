@@ -1,0 +1,1 @@
+"""The monitor link against the virtual MP70."""
