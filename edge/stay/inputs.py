@@ -63,7 +63,9 @@ def reopen(folder: Path) -> Recording:
 def _with_absolute_file(name: str) -> str:
     """FILE:NAME must still name its file from another folder."""
     file, _, own = name.rpartition(":")
-    return f"{Path(file).resolve()}:{own}" if file and Path(file).exists() else name
+    # A file in an archive, or a workbook's sheet, is named as if that were a folder.
+    found = file and any(path.is_file() for path in (Path(file), *Path(file).parents))
+    return f"{Path(file).resolve()}:{own}" if found else name
 
 
 def _fingerprint(recording: Recording) -> str:

@@ -1,6 +1,9 @@
 """What no real recording comes near. A file beyond these is refused before it costs much."""
 
+import errno
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,7 @@ CANDIDATES = 100  # signals of one file that are named like a channel
 LIKE_CHANNELS = "signals that are named like a channel"
 WFDB_SIGNALS = 1000
 ARCHIVE_FILES = 100_000
+PACKED_LAYERS = 3
 FASTEST_HZ = 100_000
 SLOWEST_HZ = 1 / 600
 LONGEST_S = 10 * 366 * 86_400
@@ -48,6 +52,21 @@ def check_count(path: Path, count: int, most: int, things: str) -> None:
 def too_long(path: Path) -> str:
     years = LONGEST_S // (366 * 86_400)
     return f"{path} spans over {years} years, which is the limit. Correct its times."
+
+
+@contextmanager
+def damage_in(path: Path, kind: str) -> Iterator[None]:
+    """Libraries answer a damaged file with exceptions of every type."""
+    try:
+        yield
+    except (RecordingError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            raise
+        raise RecordingError(
+            f"{path} is damaged, or is no {kind} ({str(error)[:200]}). Copy or export it again."
+        ) from error
 
 
 def library(module: str, path: Path) -> Any:

@@ -101,7 +101,7 @@ class TimeColumn:
             row = int(backwards.argmax()) + 1
             problem = "is earlier than the row before it. Sort the rows, or split the file"
             raise rows.error(row, rows.columns[self.position][row], problem)
-        return times * (1.0 if self._is_clock else self._unit_s or _unix_unit_s(times[0]) or 1.0)
+        return times * (1.0 if self._is_clock else self._unit_s or unix_unit_s(times[0]) or 1.0)
 
     def scale(self, first: float, step: float, waves: bool, rate_hz: float | None) -> Scale:
         """Once all is read. `step` is the usual one, and `waves` says if the table holds any."""
@@ -121,10 +121,11 @@ class TimeColumn:
         note = said and (
             f"{self._table.path}: {self._name!r} states no unit, and was read as {said}."
         )
-        return replace(_counted_from(first, unit_s), note=note)
+        scale = _counted_from(first, unit_s)
+        return replace(scale, note=note, zero=scale.zero if scale.zero.known else self._table.start)
 
 
-def _unix_unit_s(first: float) -> float | None:
+def unix_unit_s(first: float) -> float | None:
     units_s = (1.0, 1e-3, 1e-6, 1e-9)
     return next((unit_s for unit_s in units_s if _UNIX_S[0] < first * unit_s < _UNIX_S[1]), None)
 
@@ -133,7 +134,7 @@ def _unstated_unit(
     path: Path, first: float, step: float, waves: bool, rate_hz: float | None
 ) -> tuple[float, str]:
     """The one unit in which the rows come as a monitor could give them, and its name if unusual."""
-    if first > 100 * _UNIX_S[0] and (unit_s := _unix_unit_s(first)):
+    if first > 100 * _UNIX_S[0] and (unit_s := unix_unit_s(first)):
         return unit_s, ""
     dated = any(low < first < high for low, high in _DAY_NUMBERS.values())
     minutes = step * 1440
@@ -147,7 +148,7 @@ def _unstated_unit(
             return 1e-3, "milliseconds"
         # The choice of channels asks about a wave that this makes too slow.
         return 1.0, ""
-    if _unix_unit_s(first) and step <= 3600 and step not in (500, 1000, 1024, 2000):
+    if unix_unit_s(first) and step <= 3600 and step not in (500, 1000, 1024, 2000):
         return 1.0, ""
     if step in _SLOW_TRENDS_S:
         raise RecordingError(

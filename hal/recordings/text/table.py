@@ -42,6 +42,7 @@ class Columns:
         self.path, self.names, self.units = path, names, units
         # The columns that the format itself marks as times. They come as seconds from these zeros.
         self.zeros: dict[int, Start] = {}
+        self.start = Start()  # from which elapsed times count
 
     def runs(self, wanted: Sequence[int]) -> Iterator["Rows"]:
         """All the rows. Columns that are not wanted may be empty."""
