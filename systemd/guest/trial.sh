@@ -71,6 +71,20 @@ uplink_rests() {
     [ "$(property ExecMainStatus cotside-uplink) $(property ActiveState cotside-uplink)" = "78 inactive" ]
 }
 
+# As its user, and seeing the files as it does.
+as_uplink() {
+    nsenter --mount --target "$(property MainPID cotside-uplink)" \
+        setpriv --reuid cotside-uplink --regid cotside --clear-groups "$@"
+}
+
+uplink_only_watches() {
+    [ "$(ps -o uid= -p "$(property MainPID cotside-uplink)")" -eq "$(id -u cotside-uplink)" ] &&
+        as_uplink /opt/cotside/bin/cotside status --json | grep -q '"state": "streaming"' &&
+        as_uplink cat $state/stays/*/events.jsonl >/dev/null &&
+        as_uplink test ! -w $state/stays &&
+        ! as_uplink /opt/cotside/bin/cotside discharge && streams
+}
+
 # The mattress gets the card that was detected second.
 cards_follow_their_ports() {
     sed -i 's/^#SUBSYSTEM/SUBSYSTEM/; s/1-1\.3/1-3/; s/1-1\.4/1-2/' /etc/udev/rules.d/70-cotside.rules
@@ -92,6 +106,9 @@ check "keeping the configuration" grep -q "^trusted_keys" $config
 check "every library is at its pinned version" is_pinned
 check "the log is on disk" compgen -G '/var/log/journal/*/system.journal'
 check "the units verify" systemd-analyze verify --recursive-errors=no /etc/systemd/system/cotside*
+for unit in cotside.service cotside-update.path cotside-uplink.service; do
+    check "$unit starts at boot" systemctl is-enabled --quiet $unit
+done
 check "the service is ready" systemctl is-active --quiet cotside
 check "unprivileged, read-only and limited in memory" is_confined
 check "udev names the adapter" test -c /dev/cotside-monitor
@@ -103,7 +120,7 @@ systemctl start cotside-uplink
 check "given one that is down, it says so" eventually logged cotside-uplink "cannot reach the broker"
 check "and keeps its place" eventually test -s $state/uplink/progress.json
 check "and keeps running" test "$(property NRestarts cotside-uplink) $(property ActiveState cotside-uplink)" = "0 active"
-systemctl stop cotside-uplink
+check "it may read the status and the stay, but not discharge" uplink_only_watches
 check "the service has not restarted so far" test "$(property NRestarts)" = 0
 
 check "a frozen service gets the stop hook and a restart" restarts_after STOP
@@ -113,8 +130,9 @@ check "all in one stay" test "$(find $state/stays -mindepth 1 -maxdepth 1 -type 
 
 echo junk | tee $state/inbox/junk.bundle >$state/inbox/junk.bundle.minisig
 check "the inbox is emptied of a bad bundle" eventually test ! -e $state/inbox/junk.bundle.minisig
-cp /srv/release/next.bundle* $state/inbox
-check "a signed one reaches the running service" eventually runs_the_new_bundle
+as_uplink install -m 0640 /srv/release/next.bundle* $state/inbox
+check "a signed one from the uplink reaches the running service" eventually runs_the_new_bundle
+systemctl stop cotside-uplink
 check "an orderly stop closes the outputs, then runs the hook" stops_cleanly
 check "the self-test passes" as_service selftest
 check "udev names the sound cards by their ports" cards_follow_their_ports
