@@ -36,7 +36,7 @@ PHYSIOLOGICAL = {"pause", "bradycardia", "asystole", "desaturation", "abh", "ear
 LANES = 1 if ON_A_BENCH else 5
 FAULT_S = 12  # long enough to be mistaken for a pause in breathing
 REST_S = 45  # long enough for a link to count as steady again
-HURRIED = 30
+SPEED = 30
 
 
 class Trial(NamedTuple):
@@ -50,7 +50,7 @@ def well_infant():
 
 
 def rest(rig, monitor):
-    monitor.speed = HURRIED
+    monitor.speed = SPEED
     rig.reach(monitor.signal_s + REST_S)
     monitor.speed = 1
     return rig.wait_for(lambda status: status["duration_s"] > monitor.signal_s - 1)
@@ -74,7 +74,7 @@ def suffer(rig, monitor, fault):
 def run_lane(folder, faults):
     trials = {}
     with Rig(folder) as rig:
-        monitor = rig.serve(well_infant().blocks(60_000), HURRIED, Setup(noise_share=2e-3))
+        monitor = rig.serve(well_infant().blocks(60_000), SPEED, Setup(noise_share=2e-3))
         rig.start()
         for fault in faults:
             rest(rig, monitor)
@@ -108,7 +108,7 @@ def test_every_fault_is_technical_and_passes(tmp_path):
 def test_alarms_go_on_from_numerics_while_another_client_holds_the_waves(tmp_path):
     event = Episode(30, "central", 40, nadir_bpm=70, nadir_spo2=70)
     with Rig(tmp_path) as rig:
-        monitor = rig.serve(VirtualInfant(4, 600, script=[event]).blocks(60_000), HURRIED)
+        monitor = rig.serve(VirtualInfant(4, 600, script=[event]).blocks(60_000), SPEED)
         monitor.inject(Fault.WAVES_TAKEN, duration_s=500, at_signal_s=25)
         rig.start()
         wanted = {"link_no_waves", "desaturation_severe"}
@@ -118,7 +118,7 @@ def test_alarms_go_on_from_numerics_while_another_client_holds_the_waves(tmp_pat
 
 def test_status_shows_what_the_monitor_refused_and_accepted(tmp_path, capsys):
     with Rig(tmp_path) as rig:
-        rig.serve(well_infant().blocks(60_000), HURRIED).inject(Fault.FEW_LABELS)
+        rig.serve(well_infant().blocks(60_000), SPEED).inject(Fault.FEW_LABELS)
         rig.start()
         rig.wait_for(lambda status: status["counts"]["breaths"])
         assert main(["status", "--config", str(rig.config)]) == 0
@@ -130,7 +130,7 @@ def test_status_shows_what_the_monitor_refused_and_accepted(tmp_path, capsys):
 def test_no_identifier_reaches_a_log_or_a_file(tmp_path):
     setup = Setup(noise_share=2e-3)
     with Rig(tmp_path, tables="[recording]\nenabled = true\n") as rig:
-        monitor = rig.serve(well_infant().blocks(60_000), HURRIED, setup)
+        monitor = rig.serve(well_infant().blocks(60_000), SPEED, setup)
         monitor.inject(Fault.NOISE, duration_s=1, at_signal_s=20)  # damaged frames tempt a dump
         rig.start("--duration", 90)
         written = json.dumps(rig.reach(10)).encode()
@@ -147,7 +147,7 @@ def test_no_identifier_reaches_a_log_or_a_file(tmp_path):
 
 def test_a_service_that_was_killed_takes_over_its_own_stream(tmp_path):
     with Rig(tmp_path) as rig:
-        monitor = rig.serve(well_infant().blocks(60_000), HURRIED)
+        monitor = rig.serve(well_infant().blocks(60_000), SPEED)
         rig.start()
         rest(rig, monitor)
         rig.process.kill()

@@ -33,7 +33,7 @@ MOMENTARY = frozenset({Fault.ABORT, Fault.EXPIRY, Fault.OLD_STREAM, Fault.NEW_PA
 PORT_FAULTS = frozenset({Fault.UNPLUGGED, Fault.NO_PERMISSION})
 LINE_DEAD = PORT_FAULTS | {Fault.CABLE_OUT}
 WAVELESS = frozenset({Fault.STANDBY, Fault.WAVES_TAKEN, Fault.SERVER_OUT})
-# A client can time these only by its own clock, so the signal is not hurried during them.
+# A client can time these only by its own clock, so the signal is not sped up during them.
 OUTAGES = LINE_DEAD | WAVELESS | {Fault.WRONG_BAUD, Fault.DEMO_MODE}
 
 

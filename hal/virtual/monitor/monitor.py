@@ -34,7 +34,7 @@ FRAME_WINDOW_S, FRAMES_IN_WINDOW = 0.128, 5
 CONTROL_SPACING_S = 0.95
 CREATION_REPEAT_S, CREATION_REPEATS = 3.0, 3
 BOOT_STAMP = 120 * SLOT_TICKS
-CATCH_UP_S = 0.25  # of hurrying, after a slow client has held the signal up
+CATCH_UP_S = 0.25  # the most delay that a sped-up signal makes good after a slow client
 OLD_STREAM_S = 600.0
 
 
@@ -42,7 +42,7 @@ class Monitor:
     """Give it input with `receive`, then call `step`, and again no later than `wake_s`.
 
     The signal starts with the first wave subscription, and from then on passes with or without a
-    client. It is hurried only while one is taking the waves.
+    client. It is sped up only while one is taking the waves.
     """
 
     def __init__(
@@ -116,8 +116,8 @@ class Monitor:
         if self.client:
             self._run_timers(self.client, now_s)
         if now_s >= self.wake_s and not (held_up and self.client):
-            hurried = self._streaming and self.speed > 1
-            self._cycle_s = max(self.wake_s, now_s - CATCH_UP_S) if hurried else self.wake_s
+            sped_up = self._streaming and self.speed > 1
+            self._cycle_s = max(self.wake_s, now_s - CATCH_UP_S) if sped_up else self.wake_s
             self._run_cycle(now_s)
         outgoing, self._outgoing = self._outgoing, []
         carried = (self._cable.carry(self._framing.pack(each), self.faults) for each in outgoing)
@@ -167,7 +167,7 @@ class Monitor:
             if answer := client.request(message, list(self._measurements().waves), now_s):
                 self._outgoing.append(answer)
         if self._streaming and not was_streaming:
-            # Hurrying counts from now, not from the last unhurried cycle.
+            # The higher speed counts from now, not from the last cycle in real time.
             self._cycle_s = max(self._cycle_s, now_s - CYCLE_S / self.speed)
 
     def _on_control(self, message: bytes, now_s: float) -> None:

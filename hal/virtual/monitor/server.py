@@ -65,7 +65,7 @@ class VirtualMonitor:
 
     @property
     def speed(self) -> float:
-        """How many times faster than real time the signal runs. Protocol timers are not hurried."""
+        """How many times faster than real time the signal runs. Protocol timers keep real time."""
         return self._monitor.speed
 
     @speed.setter

@@ -32,7 +32,7 @@ def reaching(end_s):
     return lambda blocks: blocks and blocks[-1].end_ms >= 1000 * end_s
 
 
-def test_a_slow_client_holds_a_hurried_signal_up_and_loses_nothing(tmp_path):
+def test_a_slow_client_holds_a_fast_signal_up_and_loses_nothing(tmp_path):
     with (
         VirtualMonitor(numbered_blocks(), tmp_path / "link", speed=5000) as monitor,
         contextlib.closing(MonitorSource(monitor.settings)) as source,

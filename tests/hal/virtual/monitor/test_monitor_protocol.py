@@ -77,7 +77,7 @@ def test_a_renewal_restarts_the_sequence_and_not_the_waves():
 
 
 @pytest.mark.parametrize(("period_s", "abort_s"), [(0.5, 10), (5, 15), (60, 130)])
-def test_silence_brings_an_abort_however_hurried_the_signal(period_s, abort_s):
+def test_silence_brings_an_abort_however_fast_the_signal(period_s, abort_s):
     request = (0.0, association.request(Profile(poll_period_ticks=round(8000 * period_s))))
     said = converse([request, *OPENING[1:], subscription(0.41, 5)], abort_s + 2, speed=10)
     assert controls(said) == [(0, Kind.ACCEPT), (abort_s, Kind.ABORT)]
