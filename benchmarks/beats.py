@@ -112,7 +112,7 @@ def live() -> None:
         began = time.process_time()
         heart = heart_stage.push(waves)
         heart_s = time.process_time() - began
-        breaths = breathing.push(waves, heart)
+        breaths = breathing.breathing(waves, heart)
         began = time.process_time()
         movement_stage.push(waves, heart, breaths)
         cpu_s.append([heart_s, time.process_time() - began])

@@ -60,7 +60,7 @@ def detection(model: ArtifactModel) -> None:
             waves = Intake().push(record.block())
             assert waves
             stage = BreathStage(model, BreathSettings())
-            flagged.append(stage.push(waves, HeartStage().push(waves)).artifact)
+            flagged.append(stage.breathing(waves, HeartStage().push(waves)).artifact)
         usable = np.concatenate([each.resp_quality for each in found]) == Quality.GOOD
         rows.append(
             [
@@ -148,7 +148,7 @@ def cost(model: ArtifactModel) -> None:
         for _ in range(3):
             stage, started_s = BreathStage(model, BreathSettings()), time.process_time()
             for each in inputs:
-                stage.push(*each)
+                stage.breathing(*each)
             runs_s.append((time.process_time() - started_s) / duration_s)
         rows.append([block_s, f"{1000 * min(runs_s):.2f}", f"{3600 * min(runs_s):.2f}"])
     print_table(("Block, s", "CPU ms for each second", "CPU s for each hour"), rows)

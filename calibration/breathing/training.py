@@ -50,7 +50,7 @@ def labelled_excerpts(
     for block in recording.blocks(BLOCK_MS):
         waves = intake.push(block.between(0, stretch_s * 1000))
         if waves is not None:
-            by_second.append(cutter.push(waves.resp).waves)
+            by_second.append(cutter.cut(waves.resp.samples).waves)
             by_tick.append(labeller.push(waves))
         if block.end_ms >= stretch_s * 1000:
             break
@@ -85,7 +85,7 @@ class _PpgMovement:
     def push(self, waves: Waves) -> Samples:
         """The share of each tick spent moving; NaN where the PPG cannot tell."""
         heart = self._heart.push(waves)
-        movement = self._movement.push(waves, heart, self._breathing.push(waves, heart))
+        movement = self._movement.push(waves, heart, self._breathing.breathing(waves, heart))
         marker = movement.marker.reshape(waves.ticks, -1)
         known = (movement.source == MovementSource.PPG) & (marker.min(axis=1) >= 0)
         return np.where(known, marker.mean(axis=1), np.nan)

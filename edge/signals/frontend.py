@@ -30,7 +30,7 @@ class FrontEnd:
             return None
         heart = self._heart.push(waves)
         rate_bpm, rate_source = self._rate.rates(waves, heart)
-        breathing = self._breathing.push(waves, heart)
+        breathing = self._breathing.breathing(waves, heart, rate_bpm)
         movement = self._movement.push(waves, heart, breathing)
         return Signals(
             first_tick=waves.first_tick,

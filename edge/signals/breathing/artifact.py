@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.signals.breathing.windows import Trailing, held, known_median, usable
-from edge.signals.types import RESP_HZ, TICK_HZ, Trace
+from edge.signals.breathing.windows import Trailing, held, known_median
+from edge.signals.types import RESP_HZ, TICK_HZ
 from hal.blocks import Samples
 from models.artifact import EXCERPT_HZ, EXCERPT_S
 
@@ -36,15 +36,15 @@ class ExcerptCutter:
         self._levels = Trailing(USUAL_LEVEL_S)
         self._usual_spread = np.nan
 
-    def push(self, resp: Trace) -> Excerpts:
-        points = usable(resp).reshape(-1, RESP_HZ // EXCERPT_HZ).mean(axis=1)
-        by_tick = self._points.push(points)[POINTS_PER_TICK - 1 :: POINTS_PER_TICK]
+    def cut(self, wave: Samples) -> Excerpts:
+        points = wave.reshape(-1, RESP_HZ // EXCERPT_HZ).mean(axis=1)
+        by_tick = self._points.rows(points)[POINTS_PER_TICK - 1 :: POINTS_PER_TICK]
         end_ticks = np.arange((-self._tick - 1) % TICK_HZ, len(by_tick), TICK_HZ)
         self._tick += len(by_tick)
         excerpts = by_tick[end_ticks]
-        spread = known_median(self._spreads.push(excerpts.std(axis=1)))
+        spread = known_median(self._spreads.rows(excerpts.std(axis=1)))
         spread[spread == 0] = np.nan
-        level = known_median(self._levels.push(excerpts.mean(axis=1)))
+        level = known_median(self._levels.rows(excerpts.mean(axis=1)))
         waves = (excerpts - level[:, None]) / spread[:, None]
 
         usual = held(self._usual_spread, spread, end_ticks, len(by_tick))

@@ -37,7 +37,9 @@ _PHASES = np.linspace(0, 1, POINTS_PER_BEAT + 1)
 class Released:
     """The samples that a run of ticks let go, which lag behind those that it brought."""
 
-    wave: Samples
+    raw: Samples
+    wave: Samples  # less the ripple
+    phase: Samples  # from 0 at one beat to 1 at the next; NaN where the beats are unknown
     gain: Samples  # 0 where beats cannot be compared, and NaN where there is no ECG
     totals: NDArray[np.int64]  # by tick: samples released since the stay began
 
@@ -53,7 +55,7 @@ class CardiacFilter:
         # A running mean beside its total weight, so that it holds from the first beats.
         self._lasting_length = np.array([[0.4 * RESP_HZ, 1]]) / LASTING_BEATS
 
-    def push(self, samples: Samples, heart: Heart) -> Released:
+    def remove_ripple(self, samples: Samples, heart: Heart) -> Released:
         origin = self._received - HISTORY
         raw = np.concatenate([self._history, samples])
         self._history = raw[-HISTORY:].copy()
@@ -72,7 +74,7 @@ class CardiacFilter:
         self._released = int(totals[-1])
 
         release_ticks = totals.searchsorted(index, side="right")
-        wave = raw[index - origin]
+        wave, phase = raw[index - origin], np.full(len(index), np.nan)
         gain = np.where(has_ecg[release_ticks], 0.0, np.nan)
         if len(beats):
             edges = np.concatenate([self._last_beats, beats])
@@ -81,15 +83,16 @@ class CardiacFilter:
             closed = np.append(beat_ticks, len(totals))[closing] <= release_ticks
             oldest = received[beat_ticks] - HISTORY
             cycles = _Cycles(raw, origin, edges, oldest)
-            ripple, gains = self._separate(cycles, heart.beats, index[closed], closing[closed])
+            ripple, phase[closed], gain[closed] = self._separate(
+                cycles, heart.beats, index[closed], closing[closed]
+            )
             wave[closed] -= ripple
-            gain[closed] = gains
-        return Released(wave, gain, totals)
+        return Released(raw[index - origin], wave, phase, gain, totals)
 
     def _separate(
         self, cycles: "_Cycles", beats: Table, index: NDArray[np.int64], cycle: NDArray[np.intp]
-    ) -> tuple[Samples, Samples]:
-        """The ripple and the gain at each sample `index`, which lies in the given `cycle`."""
+    ) -> tuple[Samples, Samples, Samples]:
+        """The ripple, phase and gain at each sample `index`, which lies in the given `cycle`."""
         unbroken = np.isfinite(beats["interval_s"])
         templates = self._learn(cycles, unbroken)
         comparable = cycles.comparable & ~self._slowed(cycles, unbroken)
@@ -100,7 +103,8 @@ class CardiacFilter:
 
         earlier = cycles.starts[cycle] - (1 - phase) * cycles.earlier_lengths[cycle]
         gain = cycles.at(index) - cycles.at(earlier)
-        return ripple, np.where(comparable[cycle] & np.isfinite(gain), gain, 0.0)
+        gain = np.where(comparable[cycle] & np.isfinite(gain), gain, 0.0)
+        return ripple, np.where((cycles.whole & unbroken)[cycle], phase, np.nan), gain
 
     def _learn(self, cycles: "_Cycles", unbroken: NDArray[np.bool_]) -> Samples:
         """The ripple expected in each cycle, from the cycles before it."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.signals.breathing.artifact import Excerpts
-from edge.signals.breathing.size import is_rhythmic
+from edge.signals.breathing.size import rhythm
 from edge.signals.breathing.windows import Trailing, held
 from edge.signals.filters import RunLength
 from edge.signals.types import RESP_HZ, TICK_HZ, Qualities, Quality, Trace
@@ -18,6 +18,7 @@ from models.artifact import EXCERPT_HZ
 # In usual heights. A sigh may be as large but is brief, and a rise in gain keeps its rhythm.
 VIOLENT_SWING = 3.0
 VIOLENT_TICKS = 3 * TICK_HZ
+LEAST_RHYTHM = 0.6
 # Hiss above this, in usual spreads, is still as large as a shallow breath after smoothing.
 MOST_HISS = 0.4
 # Well below it, because a verdict that flickered would hide a pause and raise no condition.
@@ -38,7 +39,7 @@ class NoiseCheck:
         self._hissing = False
         self._noisy = 0.0
 
-    def push(self, resp: Trace, ecg_quality: Qualities, excerpts: Excerpts) -> Qualities:
+    def quality(self, resp: Trace, ecg_quality: Qualities, excerpts: Excerpts) -> Qualities:
         present = resp.quality == Quality.GOOD
         ecg_lost = (ecg_quality != Quality.GOOD) & (ecg_quality != Quality.ABSENT)
         dead = self._dead.push(ecg_lost & (excerpts.swing < DEAD_SWING)) >= DEAD_TICKS
@@ -50,7 +51,7 @@ class NoiseCheck:
     def _is_noisy(self, samples: Samples, excerpts: Excerpts) -> NDArray[np.bool_]:
         """By tick, judged anew at the end of each excerpt."""
         ends = excerpts.end_ticks
-        windows = self._windows.push(samples)[(ends + 1) * (RESP_HZ // TICK_HZ) - 1]
+        windows = self._windows.rows(samples)[(ends + 1) * (RESP_HZ // TICK_HZ) - 1]
         bends = np.sort(np.abs(np.diff(windows, 2)))
         noisy = np.zeros(len(ends), bool)
         hisses = bends[:, bends.shape[1] // 2] / (BEND_PER_HISS * excerpts.spread)
@@ -58,7 +59,7 @@ class NoiseCheck:
             noisy[second] = self._hissing = hiss > (RECOVERED_HISS if self._hissing else MOST_HISS)
         violent = self._violent.push(excerpts.swing > VIOLENT_SWING)[ends] >= VIOLENT_TICKS
         for index in np.flatnonzero(violent):
-            noisy[index] |= not is_rhythmic(excerpts.waves[index], EXCERPT_HZ)
+            noisy[index] |= rhythm(excerpts.waves[index], EXCERPT_HZ) <= LEAST_RHYTHM
         by_tick = held(self._noisy, noisy.astype(float), ends, len(excerpts.swing))
         self._noisy = by_tick[-1]
         return by_tick > 0

@@ -47,15 +47,15 @@ class PeriodicIndex:
         self._matches = Trailing(HOLD_S)
         self._index = 0.0
 
-    def push(self, wave: Samples, iqr: Samples) -> Samples:
+    def index(self, wave: Samples, iqr: Samples) -> Samples:
         """The best match of the last HOLD_S, for each sample of the smoothed wave."""
         due: NDArray[np.intp] = np.arange(-self._count % RESP_HZ, len(wave), RESP_HZ)
         self._count += len(wave)
-        spread = SPREAD_PER_IQR * self._windows.push(wave)[due].std(axis=1) / iqr[due]
-        apnea = self._apnea.push(expit(APNEA_SLOPE * (APNEA_SPREAD - spread)))
+        spread = SPREAD_PER_IQR * self._windows.rows(wave)[due].std(axis=1) / iqr[due]
+        apnea = self._apnea.rows(expit(APNEA_SLOPE * (APNEA_SPREAD - spread)))
         # Unknown seconds are no evidence of a pause.
         matches = np.abs(np.where(np.isnan(apnea), 0, apnea) @ self._templates).max(axis=1)
-        best = np.fmax.reduce(self._matches.push(matches), axis=1)
+        best = np.fmax.reduce(self._matches.rows(matches), axis=1)
         index = held(self._index, best, due, len(wave))
         self._index = index[-1]
         return index

@@ -6,8 +6,8 @@ in gain then leaves no breaths to learn from, and is recognised by its rhythm in
 """
 
 import math
+from bisect import bisect_left, insort
 from collections import deque
-from statistics import median
 
 import numpy as np
 
@@ -19,7 +19,6 @@ LASTING_BREATHS = 200
 MOST_GROWTH = 1.25
 HEIGHT_PER_IQR = math.sqrt(2)  # of a sine wave
 BREATH_PERIODS_S = (0.5, 3.0)
-LEAST_RHYTHM = 0.6
 
 
 class BreathSize:
@@ -33,26 +32,33 @@ class BreathSize:
 
 class _Usual:
     def __init__(self, first: float) -> None:
-        self._recent = deque([first] * 3, RECENT_BREATHS)
-        self._lasting = deque([first] * 3, LASTING_BREATHS)
+        self._recent = _MovingMedian(first, RECENT_BREATHS)
+        self._lasting = _MovingMedian(first, LASTING_BREATHS)
 
     def add(self, value: float) -> float:
-        self._recent.append(value)
-        self._lasting.append(value)
-        return min(median(self._recent), MOST_GROWTH * median(self._lasting))
+        return min(self._recent.add(value), MOST_GROWTH * self._lasting.add(value))
 
 
-def interquartile_range(values: list[float]) -> float:
-    ordered = sorted(values)
-    quarter = len(ordered) // 4
-    return ordered[-1 - quarter] - ordered[quarter]
+class _MovingMedian:
+    def __init__(self, first: float, length: int) -> None:
+        self._length = length
+        self._values, self._ordered = deque([first] * 3), [first] * 3
+
+    def add(self, value: float) -> float:
+        ordered = self._ordered
+        self._values.append(value)
+        insort(ordered, value)
+        if len(ordered) > self._length:
+            del ordered[bisect_left(ordered, self._values.popleft())]
+        return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
-def is_rhythmic(wave: Samples, rate_hz: int) -> bool:
-    """Whether the wave swings at a steady breathing rate, as noise and drift do not."""
+def rhythm(wave: Samples, rate_hz: int, periods_s: tuple[float, float] = BREATH_PERIODS_S) -> float:
+    """How steadily the wave swings at one of these periods: 1 for a sine, 0 for drift."""
     centred = wave - wave.mean()
     products = np.correlate(centred, centred, "full")[len(wave) - 1 :]
-    shortest, longest = (round(period_s * rate_hz) for period_s in BREATH_PERIODS_S)
+    shortest, longest = (round(period_s * rate_hz) for period_s in periods_s)
     period = shortest + int(products[shortest:longest].argmax())
-    needed = LEAST_RHYTHM * products[0] * (1 - period / len(wave))
-    return bool(products[period] > needed and products[:period].min() < -needed / 2)
+    # It must be like itself one period on, and unlike itself in between.
+    likeness = min(products[period], -2 * products[:period].min())
+    return float(likeness / (products[0] * (1 - period / len(wave)))) if likeness > 0 else 0.0

@@ -7,15 +7,16 @@ Departures from the paper:
   bounded, so that a pause cannot widen it until it smooths away the breaths that follow.
 """
 
+import math
 from collections import deque
 from functools import cache
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
 from scipy.signal import butter, savgol_coeffs
 
-from edge.signals.breathing.windows import Trailing
-from edge.signals.filters import StreamFilter
+from edge.signals.filters import Lookback, StreamFilter
 from edge.signals.types import RESP_HZ
 from hal.blocks import Samples
 
@@ -31,6 +32,7 @@ LONGEST_HALF_FRAME = 15
 # The smoothed wave runs this many samples behind, whatever the frame in use.
 DELAY = LONGEST_HALF_FRAME
 
+_BURG_SPAN = BURG_SPAN_S * RESP_HZ
 _FFT_POINTS = 512
 _FREQUENCIES_HZ = np.fft.rfftfreq(_FFT_POINTS, 1 / BURG_HZ)
 _IN_BAND = (BREATHING_HZ[0] <= _FREQUENCIES_HZ) & (BREATHING_HZ[1] >= _FREQUENCIES_HZ)
@@ -43,11 +45,15 @@ def burg(rows: Samples, order: int) -> Samples:
     forward = backward = rows
     for step in range(1, order + 1):
         forward, backward = forward[:, 1:], backward[:, :-1]
-        energy = (forward * forward + backward * backward).sum(axis=1, keepdims=True)
-        reflection = -2 * (forward * backward).sum(axis=1, keepdims=True) / (energy + 1e-300)
+        energy = _dots(forward, forward) + _dots(backward, backward)
+        reflection = -2 * _dots(forward, backward) / (energy + 1e-300)
         forward, backward = forward + reflection * backward, backward + reflection * forward
         polynomial[:, : step + 1] += reflection * polynomial[:, step::-1]
     return polynomial
+
+
+def _dots(rows: Samples, others: Samples) -> Samples:
+    return np.asarray(np.einsum("ij,ij->i", rows, others))[:, None]
 
 
 def main_frequency_hz(rows: Samples) -> Samples:
@@ -69,25 +75,31 @@ class Smoother:
         low_pass = butter(2, BAND_HZ[1], fs=RESP_HZ, output="sos")
         self._band_pass = StreamFilter(np.vstack([high_pass, low_pass]))
         self._count = 0
-        self._spans = Trailing(BURG_SPAN_S * RESP_HZ)
-        self._gains = Trailing(2 * DELAY + 1)
+        self._waves, self._gains = Lookback(_BURG_SPAN - 1), Lookback(2 * DELAY)
         self._estimates_hz = deque([FIRST_MAIN_HZ], BURG_MEMORY)
 
-    def push(self, wave: Samples, gain: Samples) -> tuple[Samples, Samples]:
+    def smooth(self, wave: Samples, gain: Samples) -> tuple[Samples, Samples]:
         """The wave and its gain over the last heartbeat, smoothed alike, DELAY samples late."""
-        spans = self._spans.push(self._band_pass.push(wave))
-        frames, gain_frames = spans[:, -2 * DELAY - 1 :], self._gains.push(gain)
+        passed, gains = self._waves.push(self._band_pass.push(wave)), self._gains.push(gain)
         every = BURG_EVERY_S * RESP_HZ
-        due = list(range(-self._count % every, len(wave), every))
+        due = np.arange(-self._count % every, len(wave), every)
         self._count += len(wave)
-        kernels = [self._current_kernel()]
-        for estimate_hz in main_frequency_hz(spans[due]).tolist() if due else []:
-            if not np.isnan(estimate_hz):
-                self._estimates_hz.append(estimate_hz)
-            kernels.append(self._current_kernel())
-        weights = np.repeat(kernels, np.diff([0, *due, len(wave)]), axis=0)
-        return (frames * weights).sum(axis=1), (gain_frames * weights).sum(axis=1)
+        half_frames = {0: self._half_frame()}  # by the sample from which each is in use
+        if len(due):
+            estimates_hz = main_frequency_hz(passed[due[:, None] + np.arange(_BURG_SPAN)])
+            for first, estimate_hz in zip(due.tolist(), estimates_hz.tolist(), strict=True):
+                if not math.isnan(estimate_hz):
+                    before = self._half_frame()
+                    self._estimates_hz.append(estimate_hz)
+                    if (half_frame := self._half_frame()) != before:
+                        half_frames[first] = half_frame
+        smoothed = np.empty((2, len(wave)))
+        for first, stop in pairwise([*half_frames, len(wave)]):
+            for row, padded in zip(smoothed, (passed[-len(gains) :], gains), strict=True):
+                frames = padded[first : stop + 2 * DELAY]
+                row[first:stop] = np.convolve(frames, _kernel(half_frames[first]), "valid")
+        return smoothed[0], smoothed[1]
 
-    def _current_kernel(self) -> Samples:
+    def _half_frame(self) -> int:
         frame = RESP_HZ / (2 * median(self._estimates_hz))
-        return _kernel(min(round(frame / 2), LONGEST_HALF_FRAME))
+        return min(round(frame / 2), LONGEST_HALF_FRAME)

@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 
 from edge.ring import Ring
 from edge.signals.breathing.artifact import ExcerptCutter, Excerpts
-from edge.signals.breathing.cardiac import PER_TICK, CardiacFilter
+from edge.signals.breathing.cardiac import PER_TICK, CardiacFilter, Released
 from edge.signals.breathing.cycles import Cycle, CycleTracker
 from edge.signals.breathing.noise import NoiseCheck
 from edge.signals.breathing.periodic import PeriodicIndex
+from edge.signals.breathing.ripple import FirstBreath, RecentWave
 from edge.signals.breathing.smoothing import DELAY, Smoother
-from edge.signals.breathing.windows import held, usable
+from edge.signals.breathing.windows import held
 from edge.signals.filters import RunLength
+from edge.signals.holes import Holes
 from edge.signals.types import (
     BREATH,
     RESP_HZ,
@@ -27,10 +29,13 @@ from edge.signals.types import (
     WAVE_DELAY_S,
     Breathing,
     Heart,
+    Qualities,
     Quality,
     Table,
+    Trace,
     Waves,
 )
+from hal.blocks import Samples
 from models.artifact import ArtifactModel, features
 
 # A wave that swung less in the last second, in usual heights, is no longer disturbed.
@@ -58,45 +63,38 @@ class BreathStage:
     def __init__(self, artifact_model: ArtifactModel | None, settings: BreathSettings) -> None:
         self.artifact_model = artifact_model
         self._settings = settings
-        self._cutter = ExcerptCutter()
+        self._holes, self._raw_holes, self._clean_holes = (Holes(RESP_HZ) for _ in range(3))
         self._cardiac = CardiacFilter()
+        self._recent = RecentWave()
+        self._first = FirstBreath()
+        self._cutter = ExcerptCutter()
+        self._noise = NoiseCheck()
         self._smoother = Smoother()
-        self._tracker = CycleTracker(settings.threshold_iqr)
+        self._tracker = CycleTracker(settings.threshold_iqr, self._recent)
         self._periodic = PeriodicIndex()
         self._flagged = 0.0
-        self._noise = NoiseCheck()
         self._readable = RunLength()
         self._readable_from = Ring(MEMORY_TICKS, np.int64)
-        self._searched = 0
         self._latest = np.array([[math.nan], [math.nan], [0.0]])
         self._last_peak = -math.inf
 
-    def push(self, waves: Waves, heart: Heart) -> Breathing:
+    def breathing(self, waves: Waves, heart: Heart, rate_bpm: Samples | None = None) -> Breathing:
+        """`rate_bpm` is the heart's by any witness, which helps where there is no ECG."""
+        rate_bpm = np.full(waves.ticks, np.nan) if rate_bpm is None else rate_bpm
         ticks = waves.first_tick + np.arange(waves.ticks)
-        excerpts = self._cutter.push(waves.resp)
-        quality = self._noise.push(waves.resp, heart.quality, excerpts)
+        # Breaths still show in a clipped wave.
+        frozen = np.repeat(waves.resp.quality == Quality.FROZEN, PER_TICK)
+        samples = np.where(frozen, np.nan, waves.resp.samples)
+        resp = self._without_short_holes(samples, waves.resp.quality)
+        released = self._cardiac.remove_ripple(samples, heart)
+        self._recent.extend(self._raw_holes.bridged(released.raw), released, rate_bpm)
+        self._first.look(self._recent)
+        quality, excerpts = self._check(resp, heart, released.totals)
         readable = quality == Quality.GOOD
-        artifact = (quality == Quality.NOISY) | self._classify(excerpts)
         readable_from = (ticks + 1 - self._readable.push(readable)) * PER_TICK
-        by_tick = self._readable_from.preceded(readable_from)
+        cycles, (silent_from, silent_to, index) = self._search(released, ticks, readable_from)
 
-        def readable_from_at(positions: NDArray[np.int64]) -> NDArray[np.int64]:
-            return by_tick[np.maximum(positions, 0) // PER_TICK - ticks[-1] - 1]
-
-        released = self._cardiac.push(usable(waves.resp), heart)
-        cycles: list[Cycle] = []
-        states = self._latest
-        if len(released.wave):
-            positions = self._searched + np.arange(len(released.wave))
-            disturbed = positions - readable_from_at(positions) < 2 * RESP_HZ
-            wave, gain = self._smoother.push(released.wave, released.gain)
-            tracked = self._tracker.push(wave, gain, disturbed)
-            index = self._periodic.push(wave, tracked.iqr)
-            states = np.hstack([states, [tracked.silent_from, tracked.silent_to, index]])
-            cycles = tracked.cycles
-        silent_from, silent_to, index = states[:, released.totals - self._searched]
-        self._latest, self._searched = states[:, -1:].copy(), int(released.totals[-1])
-
+        artifact = (quality == Quality.NOISY) | self._classify(excerpts)
         silent = np.maximum(silent_to - np.maximum(silent_from, readable_from + DELAY), 0)
         known_at = released.totals.searchsorted([cycle.known for cycle in cycles], side="right")
         breaths = self._table(cycles, ticks[known_at], readable_from[known_at])
@@ -107,9 +105,46 @@ class BreathStage:
             quality=quality,
             silent_s=np.where(readable, silent / RESP_HZ, np.nan),
             artifact=artifact,
-            periodic=(waves.resp.quality == Quality.GOOD)
-            & (index >= self._settings.periodic_threshold),
+            periodic=(resp.quality == Quality.GOOD) & (index >= self._settings.periodic_threshold),
         )
+
+    def _without_short_holes(self, samples: Samples, quality: Qualities) -> Trace:
+        samples = self._holes.bridged(samples)
+        whole = np.isfinite(samples).reshape(-1, PER_TICK).all(axis=1)
+        quality = quality.copy()
+        quality[whole & (quality == Quality.GAP)] = Quality.GOOD
+        return Trace(samples, quality)
+
+    def _check(
+        self, resp: Trace, heart: Heart, totals: NDArray[np.int64]
+    ) -> tuple[Qualities, Excerpts]:
+        """Noise is measured against breaths. Before the first, a wave needs ripple to be read."""
+        first, judged = self._first, totals - 2  # the latest position that has been looked at
+        waiting = judged < first.breathing_at
+        excerpts = self._cutter.cut(np.where(np.repeat(waiting, PER_TICK), np.nan, resp.samples))
+        quality = self._noise.quality(resp, heart.quality, excerpts)
+        only_hiss = waiting & (judged >= first.judged_at) & (judged < first.ripple_at)
+        quality[only_hiss & (quality == Quality.GOOD)] = Quality.NOISY
+        return quality, excerpts
+
+    def _search(
+        self, released: Released, ticks: NDArray[np.int64], readable_from: NDArray[np.int64]
+    ) -> tuple[list[Cycle], Samples]:
+        """The breaths, and by tick: where the silence begins and ends, and the periodic index."""
+        by_tick = self._readable_from.preceded(readable_from)
+        cycles: list[Cycle] = []
+        states = self._latest
+        if len(released.wave):
+            positions = np.arange(self._recent.first, self._recent.stop)
+            disturbed = positions - by_tick[positions // PER_TICK - ticks[-1] - 1] < 2 * RESP_HZ
+            bridged = self._clean_holes.bridged(released.wave)
+            wave, gain = self._smoother.smooth(bridged, released.gain)
+            tracked = self._tracker.track(wave, gain, disturbed, self._first.breathing_at)
+            index = self._periodic.index(wave, tracked.iqr)
+            states = np.hstack([states, [tracked.silent_from, tracked.silent_to, index]])
+            cycles = tracked.cycles
+        self._latest = states[:, -1:].copy()
+        return cycles, states[:, released.totals - self._recent.first]
 
     def _classify(self, excerpts: Excerpts) -> NDArray[np.bool_]:
         verdicts = np.zeros(len(excerpts.waves))

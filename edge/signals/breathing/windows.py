@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.signals.types import RESP_HZ, TICK_HZ, Quality, Trace
 from hal.blocks import Samples
 
 
@@ -14,7 +13,7 @@ class Trailing:
         self._length = length
         self._history = np.full(length - 1, np.nan)
 
-    def push(self, items: Samples) -> Samples:
+    def rows(self, items: Samples) -> Samples:
         """One row for each item, oldest first. The rows share memory, so only read them."""
         joined = np.concatenate([self._history, items])
         self._history = joined[len(items) :].copy()
@@ -31,9 +30,3 @@ def known_median(rows: Samples) -> Samples:
 def held(before: float, values: Samples, at: NDArray[np.intp], count: int) -> Samples:
     """`count` items, each the newest of `values` as of its own position."""
     return np.append(before, values)[at.searchsorted(np.arange(count), side="right")]
-
-
-def usable(resp: Trace) -> Samples:
-    """The wave, with NaN where it is lost or frozen. Breaths still show in a clipped wave."""
-    alive = (resp.quality == Quality.GOOD) | (resp.quality == Quality.CLIPPED)
-    return np.where(np.repeat(alive, RESP_HZ // TICK_HZ), resp.samples, np.nan)

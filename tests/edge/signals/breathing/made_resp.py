@@ -65,7 +65,7 @@ def run(wave, beats_s=None, artifact=None, cuts=(), ecg_quality=None, **settings
         resp = Trace(wave[first * PER_TICK : stop * PER_TICK], quality[first:stop])
         waves = Waves(first, None, None, resp, None, None, None, np.zeros(stop - first, bool))
         known = beats[(beats["tick"] >= first) & (beats["tick"] < stop)]
-        parts.append(stage.push(waves, Heart(known, ecg_quality[first:stop], None)))
+        parts.append(stage.breathing(waves, Heart(known, ecg_quality[first:stop], None)))
     names = [field.name for field in fields(Breathing)]
     return Breathing(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 

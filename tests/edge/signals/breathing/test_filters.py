@@ -45,7 +45,7 @@ def test_the_main_frequency_is_the_breathing_rate(hz):
 @pytest.mark.parametrize(("hz", "half_frame"), [(1.25, 10), (1.8, 7), (0.3, DELAY)])
 def test_smoothing_is_a_parabola_fitted_over_half_a_cycle(hz, half_frame):
     wave = breathing(60, cycle_s=1 / hz) + np.random.default_rng(3).normal(0, 0.05, 60 * RESP_HZ)
-    smoothed, _ = Smoother().push(wave, wave)
+    smoothed, _ = Smoother().smooth(wave, wave)
     passed = lfilter(*butter(1, BAND_HZ[0], "highpass", fs=RESP_HZ), wave - wave[0])
     passed = lfilter(*butter(2, BAND_HZ[1], fs=RESP_HZ), passed)
     offsets = np.arange(-half_frame, half_frame + 1)
@@ -62,5 +62,5 @@ def test_the_heartbeat_is_taken_out_while_its_rate_wanders():
     beats["tick"] += 1
     heart = Heart(beats, np.zeros(ticks, np.uint8), None)
     wave = breathing(110)
-    released = CardiacFilter().push(wave + ripple, heart).wave
+    released = CardiacFilter().remove_ripple(wave + ripple, heart).wave
     assert (released - wave[: len(released)])[3000:5000].std() < 0.2 * ripple.std()

@@ -154,9 +154,9 @@ def test_no_artifact_weights_can_hide_or_invent_an_alarm(eventful, weights, inte
 def test_artifact_withholds_phases_and_spares_a_pause_and_the_cut_off_is_heeded():
     wave, always = breathing(100, [(50, 75)]), model(0, 2)  # a probability of 0.88
     found = run(wave, artifact=always)
-    assert found.artifact[15 * TICK_HZ : 50 * TICK_HZ].all()
+    assert found.artifact[17 * TICK_HZ : 50 * TICK_HZ].all()
     assert not found.artifact[52 * TICK_HZ : 75 * TICK_HZ].any()
-    assert np.isnan(found.breaths["inspiration_s"][15:45]).all()
+    assert np.isnan(found.breaths["inspiration_s"][17:45]).all()
     assert not run(wave, artifact=always, artifact_cutoff=0.9).artifact.any()
 
 
@@ -173,3 +173,25 @@ def test_periodic_breathing_is_marked(cycle_s, pause_s):
 @pytest.mark.parametrize("pauses", [[(60, 100)], [(60, 66), (71, 77), (115, 121), (140, 146)]])
 def test_pauses_with_no_rhythm_are_not_periodic(pauses):
     assert not run(breathing(300, pauses)).periodic.any()
+
+
+def test_breaths_that_shrink_to_a_seventh_at_their_own_rate_are_no_pause():
+    wave = breathing(100, cycle_s=1.5) + 0.03 * heartbeat(100)[1]
+    wave[48 * RESP_HZ :] /= 7
+    assert starts(run(wave, heartbeat(100)[0])) == []
+
+
+@pytest.mark.parametrize("beat_s", [0.42, 0.9])
+@pytest.mark.parametrize("share", [0.05, 0.4])
+def test_a_wave_that_begins_with_ripple_alone_begins_with_a_pause(beat_s, share):
+    beats_s, ripple = heartbeat(80, (2, 40, beat_s))
+    found = run(breathing(80, [(-1, 40)]) + share * ripple, beats_s)
+    start, end = events(found)
+    assert (start.kind, start.t_s) == (Kind.PAUSE, pytest.approx(12, abs=1))
+    assert end.details["duration_s"] == pytest.approx(40, abs=1)
+    assert len(found.breaths) >= 38
+
+
+def test_a_wave_that_begins_with_hiss_alone_is_neither_breathing_nor_a_pause():
+    found = run(noise(0.01, 60 * RESP_HZ), heartbeat(60)[0])
+    assert ([kind for kind, _ in starts(found)], len(found.breaths)) == (["technical"], 0)

@@ -8,8 +8,8 @@ the count towards an apnea alarm. So a shallow swing needs other evidence:
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from statistics import median
+from typing import NamedTuple
 
 from edge.signals.breathing.size import RECENT_BREATHS
 from edge.signals.types import RESP_HZ
@@ -26,14 +26,12 @@ HARMLESS_GAP = 5 * RESP_HZ  # the shortest pause that can be configured
 NOTCH_CYCLES = 0.5
 
 
-@dataclass(frozen=True)
-class Swing:
+class Swing(NamedTuple):
     """A rise and fall of the smoothed wave. Positions are in samples."""
 
     trough: int
     peak: int
     rise: float
-    iqr: float
     gain: float  # NaN with no ECG
 
 
@@ -45,7 +43,7 @@ def stands_out(rise: float, gain: float) -> bool:
     return gain >= LEAST_GAIN * rise
 
 
-class Sieve:
+class SwingJudge:
     def __init__(self) -> None:
         self.last_peak = -math.inf
         # The earliest peak that will be a breath unless ripple follows it.
@@ -53,6 +51,10 @@ class Sieve:
         self._shallow: list[Swing] = []
         self._likely: list[Swing] = []
         self._cycles = deque([float(RESP_HZ)], RECENT_BREATHS)
+
+    @property
+    def usual_cycle(self) -> float:
+        return median(self._cycles)
 
     def offer(self, swing: Swing, height: float) -> list[Swing]:
         """The breaths that this swing settles, in order."""
@@ -76,6 +78,9 @@ class Sieve:
         return self._accept(first)
 
     def _accept(self, breath: Swing) -> list[Swing]:
+        if not (self._shallow or self._likely):
+            self._count(breath)
+            return [breath]
         harmless = breath.peak - self.last_peak <= HARMLESS_GAP
         accepted = []
         for swing in self._shallow if harmless else self._likely:
@@ -89,7 +94,7 @@ class Sieve:
 
     def _is_notch(self, swing: Swing, next_peak: float) -> bool:
         nearest = min(swing.peak - self.last_peak, next_peak - swing.peak)
-        return nearest < NOTCH_CYCLES * median(self._cycles)
+        return nearest < NOTCH_CYCLES * self.usual_cycle
 
     def _count(self, breath: Swing) -> None:
         self._cycles.append(min(breath.peak - self.last_peak, HARMLESS_GAP))
