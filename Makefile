@@ -43,7 +43,7 @@ bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures 
 	$(call benchmarks,replay latency mixtures point_process recordings updates link live_page report ward.page)
 
 bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
-	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant)
+	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant infant.detectors)
 
 bench-forecasts: .venv/.test-tools  ## every forecast, and the self-audit
 	$(call benchmarks,apnea_forecast rhythm_forecast early_detection fitzhugh_nagumo audit)

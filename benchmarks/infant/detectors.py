@@ -36,7 +36,7 @@ def detected(infant: VirtualInfant) -> list[Span]:
         if signals := front_end.push(block):
             spans += [
                 Span(event.kind.value, event.onset_s, event.onset_s + event.details["duration_s"])
-                for event in detector.push(signals)
+                for event in detector.detect(signals)
                 if event.kind in KINDS and event.state == "end"
             ]
     return spans
