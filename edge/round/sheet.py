@@ -32,8 +32,9 @@ STYLE = """
 .sheet table { width: 100%; font-size: 11px; }
 .sheet th, .sheet td { padding: 1px 5px; white-space: nowrap; }
 .sheet .chart { margin: 0; font-size: 11px; gap: 4px; grid-template-columns: 9.3rem 1.4rem 1fr; }
-.sheet .chart svg { height: 26px; } .sheet .chart svg.tall { height: 84px; }
+.sheet .chart svg { height: 30px; } .sheet .chart svg.tall { height: 90px; }
 .days th + th, .days td + td { text-align: right; white-space: nowrap; }
+.sheet .days th, .sheet .days td { padding: 2px 3px; font-size: 10.5px; white-space: normal; }
 .tiles { display: grid; grid-template-columns: repeat(4, 1fr); gap: 6px; margin-bottom: 8px; }
 .tiles div { border: 1px solid #c9d1d9; padding: 4px 7px; font-size: 11px; }
 .tiles strong { display: block; font-size: 19px; }
@@ -134,18 +135,18 @@ def terms(unit: RoundSettings) -> str:
 
 def day_table(unit: RoundSettings, days: Sequence[DayFigures]) -> Markup:
     def graded(f: Figures) -> object:
-        counts = " / ".join(str(f.graded(word)) for word in ("mild", "moderate", "severe"))
+        counts = "/".join(str(f.graded(word)) for word in ("mild", "moderate", "severe"))
         ungraded = f" +{f.graded('ungraded')}?" if f.graded("ungraded") else ""
         return counts + ungraded if f.assessed else figure_text(None)
 
     def with_rate(count: int | None, seconds: float) -> object:
         rate = share(count, seconds, DAY_S) if seconds >= HOUR_S else None
-        return figure_text(count, unit=f" ({rate:.1f})" if count and rate else "")
+        return figure_text(count, unit=f" ({rate:.{int(rate < 10)}f})" if count and rate else "")
 
-    target = f"SpO2 {unit.spo2_target_low_pct} to {unit.spo2_target_high_pct}%, share of time"
+    target = f"SpO2 {unit.spo2_target_low_pct} to {unit.spo2_target_high_pct}% (of time)"
     rows: dict[str, Callable[[Figures], object]] = {
         "Usable hours": lambda f: f"{f.usable_s / HOUR_S:.1f}",
-        "Mild / moderate / severe": graded,
+        "Mild/moderate/severe": graded,
         "Significant": lambda f: with_rate(f.significant, f.usable_s),
         "Apneas": lambda f: with_rate(f.apneas, f.breathing_s),
         "Bradycardias": lambda f: with_rate(f.bradycardias, f.heart_s),

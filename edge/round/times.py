@@ -38,7 +38,11 @@ class Day:
 
     @property
     def label(self) -> str:
-        return f"{self.date:%a} {_short(self.date)}" if self.date else f"Day {self.number}"
+        return f"{self.date:%a} {self.short_label}" if self.date else self.short_label
+
+    @property
+    def short_label(self) -> str:
+        return _short(self.date) if self.date else f"Day {self.number}"
 
 
 class Times:

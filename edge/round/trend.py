@@ -97,7 +97,7 @@ def _short_bars(stay: Stay, start_s: float, end_s: float) -> _Bars | None:
 
 def _day_bars(days: Sequence[DayFigures]) -> _Bars:
     every = math.ceil(len(days) / MOST_DAY_TICKS)
-    ticks = {n + 0.5: days[n].day.label for n in reversed(range(len(days) - 1, -1, -every))}
+    ticks = {n + 0.5: days[n].day.short_label for n in reversed(range(len(days) - 1, -1, -every))}
     edges_s = [days[0].day.start_s, *(day.day.end_s for day in days)]
     return _Bars("day", [day.figures for day in days], edges_s, ticks)
 
