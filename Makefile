@@ -40,13 +40,14 @@ bench: bench-speed bench-detectors bench-forecasts bench-trials  ## rerun the fi
 
 bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures and the point process
 	$(BIN)/cotside timing --seconds 300
-	$(call benchmarks,replay latency mixtures point_process recordings updates link live_page report ward.page)
+	$(call benchmarks,replay latency forecast.mixtures forecast.point_process recordings updates link live_page report ward.page)
 
 bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
 	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant infant.detectors)
 
-bench-forecasts: .venv/.test-tools  ## every forecast, and the self-audit
-	$(call benchmarks,apnea_forecast rhythm_forecast early_detection fitzhugh_nagumo audit)
+bench-forecasts: .venv/.test-tools  ## the warning, its trust, and the papers' models
+	$(call benchmarks,forecast.warning forecast.trust forecast.apnea forecast.rhythm)
+	$(call benchmarks,early_detection forecast.fitzhugh_nagumo)
 
 bench-trials: .venv/.installed  ## whether a trial's interval holds the true ratio
 	$(call benchmarks,trial.coverage trial.quick_against_full)

@@ -73,9 +73,15 @@ class Infant:
                 events += [event.to_record() for event in detector.detect(signals)]
         for review in (Review.of(*period_s, artifact=True) for period_s in notes.artifact_s):
             events = [event for event in events if not review.covers(event["onset"])]
+        return Infant.keep(folder, notes, Signals.join(parts), events)
+
+    @staticmethod
+    def keep(
+        folder: Path, notes: Notes, signals: Signals, events: Sequence[Mapping[str, Any]]
+    ) -> "Infant":
         # A folder appears whole or not at all, so an interrupted run leaves no false cache.
         draft = folder.with_name(f".{folder.name}.{os.getpid()}")
-        _save_arrays(draft / "signals", Signals.join(parts).arrays())
+        _save_arrays(draft / "signals", signals.arrays())
         (draft / "events.json").write_text(json.dumps(events))
         (draft / "notes.json").write_text(json.dumps(vars(notes)))
         _publish(draft, folder)

@@ -15,6 +15,8 @@ SHORT_PAUSE_S = 3.0
 # A change of a log interval counts up to this, so that one missed beat or breath says little.
 LARGEST_BEAT_CHANGE = 0.1
 LARGEST_BREATH_CHANGE = 0.7
+# From one step to the next, a log rate changes by about this much. A larger change adds little.
+HEART_CHANGE, BREATH_CHANGE = 0.02, 0.15
 
 
 class Measure(NamedTuple):
@@ -32,6 +34,7 @@ MEASURES = (
     Measure("breath_rate", 0.03, "breathing faster", "breathing slower"),
     Measure("pause_burden", 0.1, "more short pauses in breathing", "fewer short pauses"),
     Measure("periodic_breathing", 0.3, "periodic breathing", "less periodic breathing"),
+    Measure("coupling", 0.1, "heart rate following the breathing", "heart rate ignoring breathing"),
     Measure("movement", 0.2, "more restless", "unusually still"),
     Measure("spo2_level", 1.0, "SpO2 higher", "SpO2 lower"),
     Measure("spo2_trend", 0.3, "SpO2 rising", "SpO2 falling"),
@@ -60,6 +63,7 @@ class MeasureStream:
         self._beats = _Intervals(LARGEST_BEAT_CHANGE)
         self._breaths = _Intervals(LARGEST_BREATH_CHANGE)
         self._last_levels = np.full((2, 1), np.nan)
+        self._last_log_breaths = np.full(3, np.nan)
 
     def measure(self, signals: Signals) -> Floats:
         """A row of MEASURES for each step that these signals complete. NaN is unknown."""
@@ -89,11 +93,19 @@ class MeasureStream:
             "breath_rate": -log_breath,
             "pause_burden": mean(unread + (run.breath_silent_s >= SHORT_PAUSE_S)),
             "periodic_breathing": mean(unread + run.periodic),
+            "coupling": self._coupling(rate_change, log_breath),
             "movement": mean(np.where(run.movement < 0, np.nan, run.movement)),
             "spo2_level": levels[1, 1:],
             "spo2_trend": spo2_change,
         }
         return np.column_stack([columns[measure.name] for measure in MEASURES])
+
+    def _coupling(self, rate_change: Floats, log_breath: Floats) -> Floats:
+        """Above 0 if the heart slowed just after the breathing did, or quickened after it did."""
+        logs = np.append(self._last_log_breaths, log_breath)
+        self._last_log_breaths = logs[-3:]
+        earlier_change = logs[2:-1] - (logs[1:-2] + logs[:-3]) / 2
+        return -np.tanh(rate_change / HEART_CHANGE) * np.tanh(earlier_change / BREATH_CHANGE)
 
 
 def _means(values: Floats, step: Table, steps: int) -> Floats:

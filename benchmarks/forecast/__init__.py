@@ -1,0 +1,1 @@
+"""The warning, trust in it, and the models of the papers."""

@@ -1,0 +1,154 @@
+"""The apnea forecast on simulated infants, and its manners on real records.
+
+python -m benchmarks.forecast.apnea [held_out] [retraining] [size] [real]
+"""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.forecast.infants import NO_REFITS, NO_SIGNS, PLAIN, VARIED, infants, records
+from benchmarks.forecast.warning import run as run_warning
+from benchmarks.support import DATA_DIR, print_table, run_parts
+from calibration import protocol
+from calibration.apnea import fair
+from calibration.apnea.frames import frame_correlations, frames_of
+from calibration.apnea.training import TrainingOptions, fit
+from calibration.intervals import auc
+from calibration.parallel import map_parallel
+from calibration.scoring import TABLE_HEADER, event_spans, score_streams
+from calibration.warning.evaluation import pooled_rows
+from edge.config import Config
+from edge.forecast.apnea.refitters import InlineRefitter
+from edge.forecast.apnea.settings import LearningSettings
+from edge.pipeline import Pipeline
+from edge.records import Kind
+from hal.recordings import open_recording
+from models.apnea.ensemble import EnsembleSettings, support
+from models.apnea.model import Donor
+from models.apnea.projection import Correlations, Form, Levels
+from models.arrays import Floats
+from models.bundle import load_factory
+
+# Voters, mixtures for each class, components, most iterations.
+SIZES = (
+    (1, 2, 2, 10),
+    (3, 4, 2, 10),
+    (3, 4, 2, 100),
+    (3, 4, 3, 10),
+    (9, 4, 2, 10),
+    (50, 10, 2, 10),
+)
+
+
+def streams(cohort, config):
+    work = partial(protocol.run, "apnea", load_factory().apnea, config=config)
+    return map_parallel(work, cohort, "The apnea forecast")
+
+
+def held_out() -> None:
+    """The factory's donors, with no refit."""
+    rows = []
+    for name, plans in (("Plain", PLAIN), ("Varied", VARIED), ("Plain, no signs", NO_SIGNS)):
+        cohort = infants(plans)
+        said = streams(cohort, NO_REFITS)
+        score = score_streams(said, [event_spans(i.events, Kind.ABH) for i in cohort], fair.RULES)
+        rows.append([*score.row(name), fair.ByFrame.of(cohort, said).auc.text()])
+    print_table([*TABLE_HEADER, "AUC by frame"], rows)
+
+
+def retraining() -> None:
+    """What each choice of frames takes in, and what it does for this forecast and the warning."""
+    cohort, rows = infants(VARIED[:6]), []
+    fixed = fair.ByFrame.of(cohort, streams(cohort, NO_REFITS))
+    for frames in (None, "unwarned", "all"):
+        config = (
+            replace(Config(), learning=LearningSettings(frames=frames)) if frames else NO_REFITS
+        )
+        said, kept = streams(cohort, config), records(cohort, config)
+        refits = [[e.details for e in each.events if "pre_frames" in e.details] for each in said]
+        found = fair.ByFrame.of(cohort, said)
+        risk, followed, _ = pooled_rows([record.steps() for record in kept], run_warning(kept))
+        rows.append(
+            [
+                frames or "No refit",
+                sum(map(len, refits)),
+                sum(each[-1]["pre_frames"] for each in refits if each),
+                found.auc.text(),
+                found.gain_over(fixed).text("+.3f"),
+                f"{auc(risk, followed):.3f}",
+            ]
+        )
+    header = ["Frames", "Refits", "Pre-apnea frames held", "AUC by frame", "Gain"]
+    print_table([*header, "The warning's AUC"], rows)
+
+
+def size() -> None:
+    """Half of a cohort trains and the other half is scored, both ways round."""
+    cohort, rows = infants(PLAIN[:6]), []
+    halves = cohort[::2], cohort[1::2]
+    contents = [np.concatenate([frames_of(each).content for each in half]) for half in halves]
+    frames = [(frame_correlations(each["series"]), each["levels"]) for each in contents]
+    pre = np.concatenate([frames_of(each).pre for half in halves for each in half])
+    for shape in SIZES:
+        areas = []
+        for levels in (True, False):
+            options = TrainingOptions(1, ensemble=EnsembleSettings(*shape, levels=levels))
+            donors = [fit(half, options).donors[0] for half in halves]
+            pairs = zip(donors[::-1], frames, strict=True)
+            risks = np.concatenate([frame_risks(donor, *half) for donor, half in pairs])
+            areas.append(f"{auc(risks, pre):.3f}")
+        stored_mb = sum(array.nbytes for array in donors[0].to_arrays().values()) / 1e6
+        voters, per_class, components, iterations = shape
+        name = f"{voters} x {2 * per_class} x {components}, {iterations}"
+        rows.append([name, *areas, f"{stored_mb:.1f}"])
+    header = ["Voters x mixtures x components, most iterations", "AUC"]
+    print_table([*header, "AUC, the paper's inputs alone", "A donor, uncompressed (MB)"], rows)
+
+
+def frame_risks(donor: Donor, correlations: Correlations, levels: Levels) -> Floats:
+    """The mean over each frame's rows with all 31 features. Quicker than streaming the infant."""
+    ensemble = donor.classifier.ensembles[Form.WITH_MOVEMENT]
+    features = donor.projection.apply(correlations)
+    known = ~np.isnan(features).any(axis=-1)
+    risks = np.full(known.shape, np.nan)
+    risks[known] = support(ensemble.margins(features[known], levels[known]))
+    return fair.frame_means(risks)
+
+
+def real() -> None:
+    """The factory bundle on real records with no apnea in them, through the whole pipeline."""
+    excerpts = sorted((DATA_DIR / "pics" / "excerpts").glob("*_ecg.hea"))
+    groups = {
+        "PICS excerpts (preterm, no PPG)": [
+            [path, path.with_name(path.name.replace("_ecg", "_resp"))] for path in excerpts
+        ],
+        "BIDMC (adults)": [[path] for path in sorted((DATA_DIR / "bidmc").glob("*.hea"))],
+    }
+    rows = []
+    for name, inputs in groups.items():
+        said = [each for each in map(risks_of, inputs) if len(each)]
+        risks = np.concatenate([each[:, 1] for each in said])
+        spread = "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(risks, [0.5, 0, 1]))
+        first_s = [each[0, 0] for each in said]
+        first = f"{np.median(first_s):.0f} ({max(first_s):.0f})"
+        warned = np.concatenate([each[:, 2] for each in said]).mean()
+        rows.append([name, f"{len(said)} of {len(inputs)}", first, spread, f"{warned:.1%}"])
+    header = ["Records", "With a risk", "First risk (s): median (latest)", "Risk: median (range)"]
+    print_table([*header, "Time under warning"], rows)
+
+
+def risks_of(paths: list[Path]) -> Floats:
+    """A row for each known risk: its time, the risk, and whether a warning was on."""
+    pipeline, said = Pipeline(Config(), load_factory(), InlineRefitter()), []
+    for block in open_recording(paths).blocks(10_000):
+        risks = pipeline.push(block).risks
+        said += [(*risk[:2], pipeline.forecasts.apnea.warning) for risk in risks]
+    rows = np.array(said, float).reshape(-1, 3)
+    return rows[~np.isnan(rows[:, 1])]
+
+
+if __name__ == "__main__":
+    run_parts(held_out, retraining, size, real)
