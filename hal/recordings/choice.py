@@ -116,9 +116,11 @@ def _by_usual_name(
         try:
             if track.problem or track.unread:
                 raise Misfit(track.unread or f"cannot be read: {track.problem.rstrip('.')}")
-            if len(matches) > 1 and not any(np.isfinite(s).any() for _, s in track.pieces()):
+            empty = not any(np.isfinite(samples).any() for _, samples in track.pieces())
+            if empty and len(matches) > 1:
                 raise Misfit("holds no values")
-            fit[in_channel_unit(channel, track)] = match
+            said = track.noting("holds no values.") if empty else track
+            fit[in_channel_unit(channel, said)] = match
         except Misfit as misfit:
             left_out[track] = str(misfit)
     if not fit:

@@ -1,0 +1,1 @@
+"""Reading recordings: one signal written in every format, and what reading each costs."""
