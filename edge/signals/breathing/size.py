@@ -6,11 +6,10 @@ in gain then leaves no breaths to learn from, and is recognised by its rhythm in
 """
 
 import math
-from bisect import bisect_left, insort
-from collections import deque
 
 import numpy as np
 
+from edge.signals.breathing.windows import MovingMedian
 from hal.blocks import Samples
 
 RECENT_BREATHS = 25
@@ -32,25 +31,11 @@ class BreathSize:
 
 class _Usual:
     def __init__(self, first: float) -> None:
-        self._recent = _MovingMedian(first, RECENT_BREATHS)
-        self._lasting = _MovingMedian(first, LASTING_BREATHS)
+        self._recent = MovingMedian([first] * 3, RECENT_BREATHS)
+        self._lasting = MovingMedian([first] * 3, LASTING_BREATHS)
 
     def add(self, value: float) -> float:
         return min(self._recent.add(value), MOST_GROWTH * self._lasting.add(value))
-
-
-class _MovingMedian:
-    def __init__(self, first: float, length: int) -> None:
-        self._length = length
-        self._values, self._ordered = deque([first] * 3), [first] * 3
-
-    def add(self, value: float) -> float:
-        ordered = self._ordered
-        self._values.append(value)
-        insort(ordered, value)
-        if len(ordered) > self._length:
-            del ordered[bisect_left(ordered, self._values.popleft())]
-        return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 def rhythm(wave: Samples, rate_hz: int, periods_s: tuple[float, float] = BREATH_PERIODS_S) -> float:

@@ -1,5 +1,9 @@
 """Trailing windows over a stream that arrives in pieces."""
 
+from bisect import bisect_left, insort
+from collections import deque
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,6 +23,20 @@ class Trailing:
         self._history = joined[len(items) :].copy()
         # The same view as sliding_window_view gives, at a tenth of its cost for a short block.
         return np.ndarray((len(items), self._length), float, joined, strides=joined.strides * 2)
+
+
+class MovingMedian:
+    def __init__(self, first: Sequence[float], length: int) -> None:
+        self._length = length
+        self._values, self._ordered = deque(first), sorted(first)
+
+    def add(self, value: float) -> float:
+        ordered = self._ordered
+        self._values.append(value)
+        insort(ordered, value)
+        if len(ordered) > self._length:
+            del ordered[bisect_left(ordered, self._values.popleft())]
+        return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 def known_median(rows: Samples) -> Samples:
