@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.conditions import MEASURED, Condition
-from edge.events.abh import Abh
+from edge.events.abh import DESATURATION_LAG_S, Abh
 from edge.events.desaturation import Desaturation
 from edge.events.heart import HeartEvents
+from edge.events.oximeter import OximeterCheck
 from edge.events.pause import Pause, Silences
 from edge.events.settings import EventSettings
 from edge.events.vitals import LONGEST_GAP_S, RECOVERY_S
@@ -40,6 +41,7 @@ class Episodes:
         self._pause = Pause(settings)
         self._heart = HeartEvents(settings)
         self._desaturation = Desaturation(settings)
+        self._oximeter = OximeterCheck()
         self._abh = Abh(settings, self._pause, self._heart.bradycardia, self._desaturation)
         self._spans: dict[Kind, Span] = {
             Kind.PAUSE: self._pause,
@@ -55,13 +57,14 @@ class Episodes:
         silences, readings = self._pause.silences(signals), self._heart.readings(signals)
         unknown = np.isnan(signals.rate_bpm) & np.isnan(signals.heart_silent_s)
         heart_lost = self._heart_unknown.push(unknown) >= LONGEST_GAP_S * TICK_HZ
-        well = self._well(signals, silences)
+        well, doubted = self._well(signals, silences), self._oximeter.doubted(signals)
         for place in self._places(self._watched(signals, silences, well)):
             tick = signals.first_tick + place
             t_s, spo2_pct = tick_end_s(tick), float(signals.spo2_pct[place])
             events = self._heart.step(t_s, readings[place], bool(heart_lost[place]))
             events += self._pause.step(t_s, silences, place)
-            events += self._desaturation.step(t_s, spo2_pct)
+            in_doubt = bool(doubted[place]) and not self._explains_a_fall(t_s)
+            events += self._desaturation.step(t_s, spo2_pct, in_doubt)
             events += self._abh.step(t_s, self._heart.asystole.active)
             self._track_nadirs(float(signals.rate_bpm[place]), spo2_pct)
             self._grade()
@@ -102,6 +105,13 @@ class Episodes:
                 while place < len(watched) and (place == first or self._busy()):
                     yield place
                     place += 1
+
+    def _explains_a_fall(self, t_s: float) -> bool:
+        """After a pause or a bradycardia, a low saturation is believed whatever the probe does."""
+        return self._heart.asystole.active or any(
+            cause.active or t_s - cause.offset_s <= DESATURATION_LAG_S
+            for cause in (self._pause, self._heart.bradycardia)
+        )
 
     def _busy(self) -> bool:
         return self._pause.busy or self._abh.active or bool(self.conditions)

@@ -19,6 +19,7 @@ class EventSettings:
     desaturation_pct: float = field(default=88.0, metadata={"range": (60, 96)})
     moderate_desaturation_pct: float = field(default=85.0, metadata={"range": (50, 96)})
     severe_desaturation_pct: float = field(default=80.0, metadata={"range": (50, 96)})
+    doubted_desaturation_s: float = field(default=30.0, metadata={"range": (0, 60)})
     cluster_s: float = field(default=450.0, metadata={"range": (60, 1800)})
 
     def __post_init__(self) -> None:

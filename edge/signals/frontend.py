@@ -47,6 +47,7 @@ class FrontEnd:
             breath_silent_s=breathing.silent_s,
             periodic=breathing.periodic,
             heart_rate_bpm=waves.heart_rate_bpm,
+            pulse_bpm=waves.pulse_bpm,
             spo2_pct=waves.spo2_pct,
             care=waves.care,
         )

@@ -156,6 +156,7 @@ class Signals:
     breath_silent_s: Samples
     periodic: NDArray[np.bool_]
     heart_rate_bpm: Samples  # the monitor's own numeric
+    pulse_bpm: Samples  # and its oximeter's
     spo2_pct: Samples
     care: NDArray[np.bool_]
 

@@ -50,6 +50,7 @@ def made_signals(duration_s, heart=(), breathing=(), spo2=()):
         breath_silent_s=breath_silent_s,
         periodic=np.zeros(ticks, bool),
         heart_rate_bpm=np.full(ticks, np.nan),
+        pulse_bpm=np.full(ticks, np.nan),
         spo2_pct=spo2_pct,
         care=np.zeros(ticks, bool),
     )

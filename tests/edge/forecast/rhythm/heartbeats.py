@@ -51,6 +51,7 @@ def signals_from_beats(beat_s, duration_s, delay_s=0.3):
         breath_silent_s=unknown,
         periodic=np.zeros(ticks, bool),
         heart_rate_bpm=unknown.copy(),
+        pulse_bpm=unknown.copy(),
         spo2_pct=unknown,
         care=np.zeros(ticks, bool),
     )
