@@ -40,7 +40,7 @@ bench: bench-speed bench-detectors bench-forecasts bench-trials  ## rerun the fi
 
 bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures and the point process
 	$(BIN)/cotside timing --seconds 300
-	$(call benchmarks,replay latency forecast.mixtures forecast.point_process recordings updates link live_page report ward.page)
+	$(call benchmarks,replay latency forecast.mixtures forecast.point_process recordings updates link page report ward.page)
 
 bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
 	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant infant.detectors)

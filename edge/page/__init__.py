@@ -1,1 +1,5 @@
-"""The live page: what the loop leaves for it, and the read-only server that shows it."""
+"""The live page.
+
+`history`, `vitals`, `updates` and `process` run in the service. The rest is the page's own process,
+which alone talks to browsers.
+"""

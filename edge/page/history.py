@@ -1,7 +1,7 @@
 """The last half minute of signal and the last hour of forecasts, kept for the page.
 
 The loop only files references, and then swaps in a new snapshot that nothing changes afterwards.
-So the server's thread reads without a lock, and the loop has nothing to wait for.
+So the thread that feeds the page reads without a lock, and the loop has nothing to wait for.
 """
 
 import os
@@ -10,14 +10,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from edge.pipeline import RISK_ROW_S, Results
+from edge.page.feed import MOST_PIECES, MOST_POINTS, WAVES_MS
+from edge.pipeline import Results
 from edge.records import Event, Kind
 from edge.signals.types import TICK_MS, Signals
 from hal.blocks import Block
 
-WAVES_MS = 32_000
-MOST_PIECES = 160  # blocks come at most four a second
-MOST_POINTS = 3600 // RISK_ROW_S
 MARKS = {
     Kind.FORECAST: "warning",
     Kind.MATTRESS: "mattress",
@@ -49,6 +47,10 @@ class Snapshot:
     points: tuple[Point, ...] = ()
     outlook: Mapping[str, Any] | None = None
     waves_monotonic_s: float | None = None  # when the monitor last sent any
+
+    @property
+    def end_ms(self) -> int:
+        return self.pieces[-1].block.end_ms if self.pieces else 0
 
 
 class History:
@@ -98,7 +100,7 @@ def _with_piece(
     pieces: tuple[Piece, ...], block: Block, signals: Signals | None
 ) -> tuple[Piece, ...]:
     from_ms = block.end_ms - WAVES_MS
-    if block.start_ms < from_ms:  # only a hurried monitor sends so much at once
+    if block.start_ms < from_ms:  # only a sped-up virtual monitor sends so much at once
         block = block.between(from_ms, block.end_ms)
         signals = signals and signals.between(from_ms // TICK_MS, signals.stop_tick)
     first = 0

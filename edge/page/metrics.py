@@ -4,9 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from edge.forecast.trust import Verdict
-from edge.page.feed import ages
-from edge.page.history import Snapshot
-from edge.page.vitals import vitals
+from edge.page.feed import Feed
 from edge.policy.table import RULES
 from hal.outputs import Priority
 
@@ -23,8 +21,8 @@ class Family(NamedTuple):
     label: str = ""
 
 
-def metrics(snapshot: Snapshot, status: Mapping[str, Any], now_s: float) -> str:
-    age = ages(snapshot, status, now_s)
+def metrics(feed: Feed, now_s: float) -> str:
+    status, age = feed.status, feed.ages(now_s)
     families = [
         Family("loop_age_seconds", "Since the loop last turned", age["loop_age_s"]),
         Family("waves_age_seconds", "Since the monitor last sent waves", age["waves_age_s"]),
@@ -32,8 +30,8 @@ def metrics(snapshot: Snapshot, status: Mapping[str, Any], now_s: float) -> str:
     if "link" in status:
         families += [*_box(status), *_stay(status), *_forecasts(status)]
     fresh = age["waves_age_s"] is not None and age["waves_age_s"] < STALE_S
-    if fresh and (now := vitals(snapshot.pieces)):
-        families += _infant(now, status.get("risk", {}))
+    if fresh and feed.vitals:
+        families += _infant(feed.vitals, status.get("risk", {}))
     return "".join(f"{line}\n" for family in families for line in _lines(family))
 
 

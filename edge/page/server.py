@@ -1,140 +1,72 @@
-"""One thread that serves every browser, with a bound on all that a browser can cost.
+"""The page's process. The service starts it with a listening socket, and talks on its stdin."""
 
-The standard library's servers either start a thread for each connection or let one stuck
-connection hold up the rest.
-"""
-
-import ipaddress
+import asyncio
+import json
 import logging
-import selectors
+import os
 import socket
-import threading
-import time
-from collections.abc import Collection
+import sys
+from collections.abc import AsyncIterator
 from contextlib import suppress
-from dataclasses import dataclass
-from http import HTTPStatus
+from functools import partial
+from typing import Any
 
-from edge.page.protocol import MAX_HEAD_BYTES, Answer, Route, answer, encode, refusal
+from aiohttp import web
 
-MAX_CONNECTIONS = 32
-EXCHANGE_S = 10.0  # for a whole request and its whole answer; a trickle earns no more
-SEND_BUFFER_BYTES = 65_536
-# The loop shares the interpreter with this thread, which rests once it has used more than this.
-CPU_SHARE = 0.1
-BURST_S = 0.2
-LOOPBACK = frozenset({"localhost", "127.0.0.1", "::1"})
+from edge.page.feed import Feed
+from edge.page.guards import comes_from_this_box
+from edge.page.setup import Setup
+from edge.page.site import Site
 
-log = logging.getLogger(__name__)
-
-
-@dataclass
-class _Client:
-    hosts: frozenset[str]
-    deadline_s: float
-    received: bytes = b""
-    unsent: bytes = b""
-    last: bool = False
+MOST_CONNECTIONS = 64
+IDLE_S = 10.0
+LONGEST_MESSAGE_BYTES = 16_000_000
 
 
-class Server:
-    """Serves from when it is made until `close`. Raises OSError if it cannot have the port."""
+async def serve(listener: socket.socket, link: socket.socket) -> None:
+    """Until the service hangs up."""
+    messages, feed = _messages(link), Feed()
+    setup = Setup(**await anext(messages))
+    feed.take_update(await anext(messages))
+    runner = web.AppRunner(
+        Site(setup, feed).application(),
+        access_log=None,
+        auto_decompress=False,
+        keepalive_timeout=IDLE_S,
+    )
+    await runner.setup()
+    assert runner.server
+    await asyncio.get_running_loop().create_server(partial(_accept, runner.server), sock=listener)
+    async for update in messages:
+        feed.take_update(update)
 
-    def __init__(self, address: str, port: int, names: Collection[str], route: Route) -> None:
-        ip = ipaddress.ip_address(address)
-        family = socket.AF_INET6 if ip.version == 6 else socket.AF_INET
-        self._listener = socket.create_server((address, port), family=family)
-        self._listener.setblocking(False)
-        self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
-        host = "localhost" if ip.is_unspecified else f"[{ip}]" if ip.version == 6 else str(ip)
-        self.url = f"http://{host}:{self._listener.getsockname()[1]}/"
-        self._hosts = LOOPBACK | {name.lower().rstrip(".") for name in names}
-        self._route = route
-        self._clients: dict[socket.socket, _Client] = {}
-        self._selector = selectors.DefaultSelector()
-        self._selector.register(self._listener, selectors.EVENT_READ)
-        self._stopping = threading.Event()
-        self._failed = False
-        self._thread = threading.Thread(target=self._serve, name="page", daemon=True)
-        self._thread.start()
 
-    def close(self) -> None:
-        self._stopping.set()
-        with suppress(OSError):
-            self._listener.shutdown(socket.SHUT_RDWR)  # which wakes the thread
-        self._thread.join(1.0)
+async def _messages(link: socket.socket) -> AsyncIterator[dict[str, Any]]:
+    reader, writer = await asyncio.open_unix_connection(sock=link, limit=LONGEST_MESSAGE_BYTES)
+    with suppress(ConnectionError):
+        while (line := await reader.readline()).endswith(b"\n"):
+            writer.write(b".")
+            yield json.loads(line)
 
-    def _serve(self) -> None:
-        paid_s, used_s = 0.0, time.thread_time()
-        with self._listener, self._selector:
-            while not self._stopping.is_set():
-                self._turn()
-                now_s, before_s, used_s = time.monotonic(), used_s, time.thread_time()
-                paid_s = max(paid_s, now_s) + (used_s - before_s) / CPU_SHARE
-                if paid_s - now_s > BURST_S:
-                    self._stopping.wait(paid_s - now_s)
-            for connection in list(self._clients):
-                self._drop(connection)
 
-    def _turn(self) -> None:
-        ready = {key.fileobj for key, _ in self._selector.select(1.0 if self._clients else None)}
-        for connection, client in list(self._clients.items()):
-            try:
-                alive = connection not in ready or self._exchange(connection, client)
-            except BlockingIOError:
-                alive = True
-            except OSError:
-                alive = False
-            if not alive or time.monotonic() > client.deadline_s:
-                self._drop(connection)
-        if self._listener in ready:
-            try:
-                self._accept()
-            except OSError:  # the caller has gone, or there is no descriptor to spare just now
-                self._stopping.wait(0.1)
+def _accept(server: web.Server) -> web.RequestHandler:
+    """aiohttp sets no limit. The oldest connections make room, those from elsewhere first."""
+    transports = (each.transport for each in server.connections)
+    held = [each for each in transports if each and not each.is_closing()]
+    for transport in sorted(held, key=comes_from_this_box)[: 1 - MOST_CONNECTIONS]:
+        transport.abort()
+    return server()
 
-    def _accept(self) -> None:
-        connection, _ = self._listener.accept()
-        if len(self._clients) >= MAX_CONNECTIONS:
-            # The one that has gone longest without an answer, so that stuck ones shut no one out.
-            self._drop(min(self._clients, key=lambda each: self._clients[each].deadline_s))
-        connection.setblocking(False)
-        hosts = self._hosts | {connection.getsockname()[0]}
-        self._selector.register(connection, selectors.EVENT_READ)
-        self._clients[connection] = _Client(hosts, time.monotonic() + EXCHANGE_S)
 
-    def _exchange(self, connection: socket.socket, client: _Client) -> bool:
-        """Read or write what can be without waiting. False once the browser has hung up."""
-        if not client.unsent:
-            data = connection.recv(MAX_HEAD_BYTES)
-            # What follows the last request is thrown away: unread, it would reset the connection.
-            if not data or client.last:
-                return bool(data)
-            client.received += data
-            if not (whole := self._answer(client)):
-                return True
-            client.received, (client.unsent, client.last) = b"", whole
-        with suppress(BlockingIOError):
-            client.unsent = client.unsent[connection.send(client.unsent) :]
-        wanted = selectors.EVENT_WRITE if client.unsent else selectors.EVENT_READ
-        self._selector.modify(connection, wanted)
-        if not client.unsent:
-            if client.last:
-                connection.shutdown(socket.SHUT_WR)
-            else:
-                client.deadline_s = time.monotonic() + EXCHANGE_S
-        return True
+def main() -> None:
+    logging.basicConfig(format="live page: %(message)s")
+    # Or every damaged request would write to the card. `Site` reports its own faults.
+    logging.getLogger("aiohttp").setLevel(logging.CRITICAL)
+    listener, link = socket.socket(fileno=int(sys.argv[1])), socket.socket(fileno=0)
+    with suppress(StopAsyncIteration):
+        asyncio.new_event_loop().run_until_complete(serve(listener, link))
+    os._exit(0)  # a half-built ward round must not keep the port from the next service
 
-    def _answer(self, client: _Client) -> Answer | None:
-        try:
-            return answer(client.received, client.hosts, self._route)
-        except Exception:
-            if not self._failed:
-                log.exception("the live page failed to answer; detection and alarms go on")
-            self._failed = True
-            return encode(refusal(HTTPStatus.INTERNAL_SERVER_ERROR, "See the service's log."))
 
-    def _drop(self, connection: socket.socket) -> None:
-        del self._clients[connection]
-        self._selector.unregister(connection)
-        connection.close()
+if __name__ == "__main__":
+    main()

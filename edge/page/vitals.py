@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from edge.page.history import Piece
-from edge.signals.types import Quality, Signals
+from edge.signals.types import Quality, RateSource, Signals
 
 BEATS_AVERAGED = 6
 BREATHS_AVERAGED = 8
@@ -22,11 +22,14 @@ def vitals(pieces: Sequence[Piece]) -> dict[str, Any] | None:
         return None
     now = recent[0]
     no_beat_s, no_breath_s = float(now.heart_silent_s[-1]), float(now.breath_silent_s[-1])
-    own_bpm = _rate(_intervals_s(recent, "beats"), BEATS_AVERAGED, no_beat_s, NO_BEAT_S)
+    source, bpm = RateSource(now.rate_source[-1]), float(now.rate_bpm[-1])
+    if source is RateSource.ECG and bpm > 0:  # beat by beat, it would be too restless to read
+        steady_bpm = _rate(_intervals_s(recent, "beats"), BEATS_AVERAGED, no_beat_s, NO_BEAT_S)
+        bpm = bpm if math.isnan(steady_bpm) else steady_bpm
     breaths = _rate(_intervals_s(recent, "breaths"), BREATHS_AVERAGED, no_breath_s, NO_BREATH_S)
     return {
-        "heart_rate_bpm": _whole(now.heart_rate_bpm[-1] if math.isnan(own_bpm) else own_bpm),
-        "heart_rate_source": "monitor" if math.isnan(own_bpm) else "ecg",
+        "heart_rate_bpm": _whole(bpm),
+        "heart_rate_source": source.name.lower(),
         "spo2_pct": _whole(now.spo2_pct[-1]),
         "breaths_per_min": _whole(breaths),
         "no_breath_s": None if math.isnan(no_breath_s) else int(no_breath_s),

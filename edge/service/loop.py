@@ -17,7 +17,7 @@ from edge.config import Config
 from edge.ending import ending_in_order
 from edge.errors import UsageError
 from edge.page.history import History
-from edge.page.site import showing
+from edge.page.process import PageProcess
 from edge.pipeline import Results
 from edge.policy import open_outputs
 from edge.service.actions import Actions
@@ -65,7 +65,7 @@ class Service:
         self.listeners: list[Listener] = []
         self.status: Status = {"version": STATUS_VERSION, "state": "starting"}  # never mutated
         self.folder = Path()  # of the latest stay
-        self.page_url: str | None = None
+        self._page: PageProcess | None = None
         self._config = config
         self._any_page_port = any_page_port  # if the configured one is taken
         self._end_ms = math.inf if duration_s is None else math.ceil(duration_s * 1000)
@@ -78,6 +78,10 @@ class Service:
         self._patient_changes = 0  # as the monitor link counts them
         self._stopping = False
         self._renewed_s = self._late_until_s = self._status_s = 0.0
+
+    @property
+    def page_url(self) -> str | None:
+        return self._page.url if self._page else None
 
     def stop(self) -> None:
         """Safe from a signal handler or another thread."""
@@ -95,9 +99,8 @@ class Service:
             stack.enter_context(taking_requests(config.state_dir, actions.handle))
             stack.enter_context(answering(config.state_dir, lambda: self.status))
             self.listeners.append(history := History())
-            self.page_url = stack.enter_context(
-                showing(config.page, history, lambda: self.status, self._any_page_port)
-            )
+            self._page = PageProcess(config, history, lambda: self.status, self._any_page_port)
+            stack.callback(self._page.close)
             updater = stack.enter_context(Updater(config.state_dir))
             stack.enter_context(
                 watching([self._look, self._clock.refresh, updater.poll, heap.trim])

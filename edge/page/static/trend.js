@@ -1,67 +1,78 @@
-// The last hour: both forecasts, over lanes for warnings, measured events and the mattress.
+// Heart rate, SpO2 and breathing by the minute: two hours beside each wave, and twelve on a screen.
 
 import { colour, rootStyle, surface } from "./canvas.js";
+import { byId } from "./text.js";
 
-export const HOUR_S = 3600;
-const POINT_S = 10;
+const RECENT_MINUTES = 120;
+// A scale covers at least `least`, and widens so that no value is off it.
 const LANES = [
-  ["warning", "Warning", "apnea"],
-  ["event", "Event", "text"],
-  ["mattress", "Mattress", "mattress"],
+  { id: "heart", key: "heart_rate_bpm", shade: "ecg", least: [80, 180], limit: "bradycardia_bpm" },
+  { id: "spo2", key: "spo2_pct", shade: "ppg", least: [80, 100], limit: "desaturation_pct" },
+  { id: "breaths", key: "breaths_per_min", shade: "resp", least: [0, 80], axis: true },
 ];
 
-export function drawTrend(canvas, points, nowS) {
+export function drawTrends(chart, limits) {
+  for (const lane of LANES) {
+    draw(byId(`${lane.id}-recent`), chart, lane, limits?.[lane.limit], RECENT_MINUTES);
+    draw(byId(`${lane.id}-trend`), chart, lane, limits?.[lane.limit], chart?.trend.times.length);
+  }
+}
+
+function draw(canvas, chart, lane, limit, count) {
   const { pen, width, height, rem } = surface(canvas);
-  const [left, lane] = [3.7 * rem, 0.78 * rem];
-  const [top, bottom] = [0.2 * rem, height - (LANES.length + 1.2) * lane];
-  const xOf = (tS) => Math.max(left, width - ((nowS - tS) / HOUR_S) * (width - left));
-  const yOf = (risk) => bottom - risk * (bottom - top);
-  const band = (mark, y, tall) => {
-    for (const { t_s: tS } of points.filter((point) => point.marks.includes(mark))) {
-      const x = Math.floor(xOf(tS - POINT_S));
-      pen.fillRect(x, y, Math.max(Math.ceil(xOf(tS)) - x, 2), tall);
-    }
-  };
+  if (!chart || !width) return;
+  const [minutes, times] = [chart.trend[lane.key].slice(-count), chart.trend.times.slice(-count)];
+  const known = minutes.filter(Boolean).flat();
+  const low = 10 * Math.floor(Math.min(lane.least[0], limit ?? Infinity, ...known) / 10);
+  const high = 10 * Math.ceil(Math.max(lane.least[1], ...known) / 10);
+  const [left, top, bottom] = [1.7 * rem, 0.2 * rem, height - (lane.axis ? 0.95 : 0.2) * rem];
+  const step = (width - left) / count;
+  const yOf = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
   const write = (text, x, y, align) => {
     [pen.fillStyle, pen.textAlign] = [colour("quiet"), align];
     pen.fillText(text, x, y);
   };
-  pen.font = `${0.72 * rem}px ${rootStyle().fontFamily}`;
+  pen.font = `${0.7 * rem}px ${rootStyle().fontFamily}`;
   pen.textBaseline = "middle";
-
-  pen.fillStyle = "#000";
+  pen.fillStyle = colour("card");
   pen.fillRect(left, top, width - left, bottom - top);
-  pen.fillStyle = colour("rule");
-  band("care", top, bottom - top);
-  for (const share of [0.25, 0.5, 0.75]) {
-    pen.fillRect(xOf(nowS - share * HOUR_S), top, 1, bottom - top);
-  }
-  write("1", left - 0.3 * rem, top + 0.3 * rem, "right");
-  write("0", left - 0.3 * rem, bottom - 0.3 * rem, "right");
-  write("−60 min", left, height - lane / 2, "left");
-  write("−30", xOf(nowS - HOUR_S / 2), height - lane / 2, "center");
-  write("now", width, height - lane / 2, "right");
+  write(high, left - 0.2 * rem, top + 0.35 * rem, "right");
+  write(low, left - 0.2 * rem, bottom - 0.3 * rem, "right");
 
-  LANES.forEach(([mark, label, shade], row) => {
-    const y = bottom + (row + 0.3) * lane;
-    write(label, left - 0.3 * rem, y + 0.35 * lane, "right");
-    pen.fillStyle = "#000";
-    pen.fillRect(left, y, width - left, 0.7 * lane);
-    pen.fillStyle = colour(shade);
-    band(mark, y, 0.7 * lane);
+  const everyH = Math.ceil((2.8 * rem) / (60 * step));
+  times.forEach((time, n) => {
+    if (!time.endsWith(":00") || parseInt(time, 10) % everyH) return;
+    const x = left + n * step;
+    pen.fillStyle = colour("rule");
+    pen.fillRect(x, top, 1, bottom - top);
+    if (lane.axis) write(time, Math.min(x, width - 1.1 * rem), height - 0.4 * rem, "center");
   });
 
-  for (const [name, thickness] of [["bradycardia", 14], ["apnea", 8]]) {
-    [pen.strokeStyle, pen.lineWidth, pen.lineCap] = [colour(name), rem / thickness, "round"];
+  pen.strokeStyle = pen.fillStyle = colour(lane.shade);
+  pen.beginPath();
+  minutes.forEach((minute, n) => {
+    if (!minute) return; // an unknown minute leaves a gap
+    const [lowest, mean, highest] = minute.map(yOf);
+    const x = left + n * step;
+    pen.globalAlpha = 0.55;
+    pen.fillRect(x, highest, Math.max(step, 1), lowest - highest);
+    if (!minutes[n - 1]) pen.moveTo(x, mean);
+    pen.lineTo(x + step, mean);
+  });
+  [pen.globalAlpha, pen.lineWidth] = [1, rem / 12];
+  pen.stroke();
+
+  pen.fillStyle = colour("text");
+  for (let x = left; limit && x < width; x += 6) pen.fillRect(x, Math.round(yOf(limit)), 3, 1);
+  if (lane.axis && count > RECENT_MINUTES) {
     pen.beginPath();
-    let known = false; // an unknown risk leaves a gap
-    for (const point of points) {
-      if (point[name] !== null) {
-        if (!known) pen.moveTo(xOf(point.t_s) - 0.5, yOf(point[name]));
-        pen.lineTo(xOf(point.t_s), yOf(point[name]));
-      }
-      known = point[name] !== null;
+    for (const event of chart.events.filter((each) => each.significant)) {
+      const x = left + ((event.unix_s - chart.trend.first_unix_s) / 60) * step;
+      if (x < left) continue;
+      pen.moveTo(x - 0.25 * rem, top);
+      pen.lineTo(x + 0.25 * rem, top);
+      pen.lineTo(x, top + 0.5 * rem);
     }
-    pen.stroke();
+    pen.fill();
   }
 }

@@ -1,10 +1,8 @@
-// Everything that the page says. Text only ever goes in as textContent.
+// What the page says of the present: the header, the alarms, the numbers and the forecast.
 
-const MODES = {
-  shadow: "SHADOW MODE: no tones, no mattress",
-  advise: "Advise mode",
-  treat: "Treat mode",
-};
+import { byId, capital, countdown, length, listed, make, say, UNKNOWN } from "./text.js";
+
+const MODES = { shadow: "SHADOW: no tones", advise: "Advise mode", treat: "Treat mode" };
 const QUALITIES = {
   good: "Good signal",
   absent: "Not sent",
@@ -13,85 +11,85 @@ const QUALITIES = {
   clipped: "Clipped",
   noisy: "Noisy",
 };
+const WITNESSES = { ppg: "by pleth", monitor_hr: "monitor", monitor_pulse: "pulse" };
+const PROVEN = "better than chance";
 const PROOFS = {
   unproven: "UNPROVEN on this infant",
-  "better than chance": "Beats chance on this infant",
+  [PROVEN]: "Beats chance on this infant",
   "no better than chance": "NO BETTER than chance",
 };
-const PROVEN = "better than chance";
-const UNKNOWN = "– –";
+const DOUBTS = {
+  no_signal: "There was no signal for a long time.",
+  restart: "The box has been off.",
+  monitor: "The monitor has changed its patient.",
+  admission_failed: "An admission could not be saved.",
+};
+const NO_ALARM = {
+  live: "No alarms",
+  blind: "Not watching the infant",
+  empty: "Not watching: no infant is admitted",
+  lost: "Alarms unknown",
+};
 const LONG_ALARM = 24; // letters
 const SHOWN_PAUSE_S = 5;
 
-const byId = (id) => document.getElementById(id);
-
-// Leaves unchanged text alone, or a screen reader would say an alarm again at every poll.
-function say(id, text) {
-  const element = byId(id);
-  if (element.textContent !== String(text)) element.textContent = text;
-  return element;
-}
-
-function span(text, className = "") {
-  return Object.assign(document.createElement("span"), { textContent: text, className });
-}
-
-function clock(seconds) {
-  const whole = Math.ceil(seconds);
-  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
-}
-
-function length(seconds) {
-  const minutes = Math.floor(seconds / 60);
-  if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
-  return minutes ? `${minutes} min` : `${Math.floor(seconds)} s`;
-}
-
-// `link` is "live", "blind" (the box runs but gets no waves) or "lost" (no word from its loop).
-export function show(feed, link, why, ageS) {
+// `link` is "live", "blind" (the box runs but gets no waves), "empty" or "lost" (no word from its
+// loop). `limits` are the box's own, or null until it has given them.
+export function show(feed, limits, link, why, ageS) {
   document.body.dataset.link = "lost"; // and so it stays if anything below should fail
   const status = feed?.status.link ? feed.status : null; // it has no more while starting
   const known = link === "lost" ? null : status;
   say("stale-title", link === "live" ? "" : `NO DATA${ageS === null ? "" : ` for ${length(ageS)}`}`);
   say("stale-why", why);
   showAlarms(known, link);
-  showVitals(link === "live" ? feed.vitals : null, status);
-  showMattress(known);
-  showOutlook(feed?.outlook);
+  showVitals(link === "live" ? feed.vitals : null, status, limits);
+  showOutputs(known);
+  showInfant(known);
+  showWarning(known, link === "live");
   if (status) {
     showHeader(status);
-    showForecasts(status, link === "live");
+    showScores(status, feed.outlook, link === "live");
   }
   document.body.dataset.link = link;
 }
 
 function showHeader(status) {
-  const { mode, model, care_left_s: careS, silence_left_s: silenceS } = status;
+  const { cot, infant, mode } = status;
   document.body.dataset.mode = mode;
+  document.title = cot ? `${cot}: Cotside` : "Cotside";
+  say("cot", cot ?? "");
+  say("code", infant ?? (status.stay ? `Stay ${status.stay.split("-")[0]}` : ""));
   say("mode", MODES[mode]);
-  const simulated = [
-    status.simulated && "DATA",
-    status.outputs === "simulated" && mode !== "shadow" && "OUTPUTS",
-  ].filter(Boolean);
+  const outputs = status.outputs === "simulated" && mode !== "shadow";
+  const simulated = [status.simulated && "DATA", outputs && "OUTPUTS"].filter(Boolean);
   say("simulated", simulated.length ? `SIMULATED ${simulated.join(" + ")}` : "");
-  say("care", careS ? `Care ${clock(careS)}` : "");
-  say("silence", silenceS ? `Silenced ${clock(silenceS)}` : "");
-  say("stay", `Stay ${status.stay.split("-")[0]}, ${length(status.duration_s)}`);
-  say("model", `Model ${model.version}, trained on ${model.provenance} infants`);
+}
+
+function showInfant(status) {
+  const doubt = status?.infant_in_doubt;
+  document.body.classList.toggle("in-doubt", Boolean(doubt));
+  say("doubt-question", `Is this still ${status?.infant ?? "the same infant"}?`);
+  say("doubt-why", DOUBTS[doubt] ?? "");
+  const unwatched = "The monitor shows a patient, whom this box is NOT watching. Admit to begin.";
+  const quiet = "Nothing is recorded and no alarm sounds until an infant is admitted.";
+  say("empty-why", status?.monitor_in_use ? unwatched : quiet);
+  byId("empty").classList.toggle("unwatched", Boolean(status?.monitor_in_use));
+  const nobody = status ? "The cot is empty" : "The box does not answer";
+  say("infant-title", status?.stay ? (status.infant ?? "No study code") : nobody);
+  say("infant-stay", status?.stay ? `Stay ${status.stay}, ${length(status.duration_s)} so far.` : "");
 }
 
 function describeAlarm(alarm, status) {
-  const driving = Object.values(status.forecasts).filter((each) => each.drives_outputs);
-  const unproven = alarm.condition === "forecast" && driving.some((e) => e.verdict !== PROVEN);
-  const notes = [
-    alarm.latched && "ended: press Silence",
-    alarm.silenced && "silenced",
-    status.mode === "shadow" && "not sounded",
-  ].filter(Boolean);
+  const unproven = alarm.condition === "forecast" && status.forecasts.event?.verdict !== PROVEN;
   return {
     text: alarm.text + (unproven ? " (unproven)" : ""),
     state: (alarm.latched && "ended") || (alarm.silenced && "silenced"),
-    notes,
+    note: listed([
+      `${alarm.priority.toUpperCase()} priority`,
+      alarm.latched && "ended: press Silence",
+      alarm.silenced && "silenced",
+      status.mode === "shadow" && "not sounded",
+    ]),
     priority: alarm.priority,
     look: alarm.latched || status.mode === "shadow" ? "outline" : "active",
   };
@@ -100,43 +98,56 @@ function describeAlarm(alarm, status) {
 let shownAlarms = "";
 
 function showAlarms(status, link) {
-  const all = status?.alarms ?? [];
+  const raised = status?.alarms ?? [];
   const standsSevere = (plain) =>
-    all.some((each) => each.condition === `${plain.condition}_severe` && !each.latched);
-  const alarms = all.filter((each) => !standsSevere(each)).map((e) => describeAlarm(e, status));
+    raised.some((each) => each.condition === `${plain.condition}_severe` && !each.latched);
+  const alarms = raised
+    .filter((each) => !standsSevere(each))
+    .sort((one, other) => one.latched - other.latched) // what is happening now comes first
+    .map((each) => describeAlarm(each, status));
   const key = JSON.stringify([alarms, link]);
   if (key === shownAlarms) return;
   shownAlarms = key;
 
   const [first, ...others] = alarms;
   const headline = byId("headline");
-  const none = { live: "No alarms", blind: "Not watching the infant", lost: "Alarms unknown" };
-  say("alarm", first?.text ?? none[link]).classList.toggle("long", first?.text.length > LONG_ALARM);
-  const priority = first && `${first.priority.toUpperCase()} priority`;
-  say("alarm-note", first ? [priority, ...first.notes].join(", ") : "");
+  const alarm = say("alarm", first?.text ?? NO_ALARM[link]);
+  alarm.classList.toggle("long", first?.text.length > LONG_ALARM);
+  say("alarm-note", first?.note ?? "");
   for (const name of ["priority", "look"]) {
     if (first) headline.dataset[name] = first[name];
     else delete headline.dataset[name];
   }
 
   const chips = others.map(({ text, state, priority, look }) => {
-    const chip = span(state ? `${text} (${state})` : text);
+    const chip = make("span", state ? `${text} (${state})` : text);
     Object.assign(chip.dataset, { priority, look });
     return chip;
   });
   byId("others").replaceChildren(...chips);
 }
 
-function showVitals(vitals, status) {
-  say("heart", vitals?.heart_rate_bpm ?? UNKNOWN);
-  say("spo2", vitals?.spo2_pct ?? UNKNOWN);
-  say("breaths", vitals?.breaths_per_min ?? UNKNOWN);
-  const borrowed = vitals?.heart_rate_source === "monitor" && vitals.heart_rate_bpm !== null;
-  say("heart-unit", borrowed ? "monitor" : "/min");
+function showNumber(name, value, past, farPast) {
+  const priority = value !== null && ((farPast && "high") || (past && "medium"));
+  for (const id of [name, `${name}-glance`]) {
+    const { dataset } = say(id, value ?? UNKNOWN);
+    if (priority) dataset.priority = priority;
+    else delete dataset.priority;
+  }
+}
+
+function showVitals(vitals, status, limits) {
+  const { heart_rate_bpm: bpm = null, spo2_pct: pct = null, no_breath_s: pauseS } = vitals ?? {};
+  const limit = limits ?? {};
+  showNumber("heart", bpm, bpm < limit.bradycardia_bpm, bpm < limit.severe_bradycardia_bpm);
+  showNumber("spo2", pct, pct < limit.desaturation_pct, pct < limit.severe_desaturation_pct);
+  const breaths = vitals?.breaths_per_min ?? null;
+  showNumber("breaths", breaths, pauseS >= limit.apnea_s, pauseS >= limit.severe_apnea_s);
+  say("heart-unit", WITNESSES[vitals?.heart_rate_source] ?? "/min");
   const news = {
     ppg: vitals?.moving && "Movement",
     resp:
-      (vitals?.no_breath_s >= SHOWN_PAUSE_S && `No breath ${vitals.no_breath_s} s`) ||
+      (pauseS >= SHOWN_PAUSE_S && `No breath ${pauseS} s`) ||
       (status?.under_way.periodic_breathing && "Periodic"),
   };
   for (const name of ["ecg", "ppg", "resp"]) {
@@ -146,45 +157,60 @@ function showVitals(vitals, status) {
   }
 }
 
-function showForecasts(status, live) {
-  const trusted = Object.values(status.forecasts).some((each) => each.drives_outputs);
-  const use = trusted && status.mode !== "shadow" ? "" : " They start no tone or mattress.";
-  say("forecast-note", `Ranks from 0 to 1, not probabilities.${use}`);
-  for (const name of ["apnea", "bradycardia", "fusion"]) {
-    const record = status.forecasts[name];
-    byId(name).hidden = !record;
-    if (!record) continue;
-    const risk = live ? status.risk[name] : null;
-    const written = name === "fusion" ? `${Math.round(100 * risk)}%` : risk?.toFixed(2);
-    say(`${name}-risk`, risk === null ? UNKNOWN : written);
-    byId(name).classList.toggle("warning", live && `forecast ${name}` in status.under_way);
-    const proof = say(`${name}-proof`, record.failed ? "FAILED, and off" : PROOFS[record.verdict]);
-    proof.classList.toggle("doubtful", record.failed || record.verdict !== PROVEN);
-  }
-}
-
 function mattressWords(status) {
-  if (!status) return ["Unknown", ""];
+  if (!status) return "Mattress unknown";
+  if (status.study.blind) return "Blinded study";
   const { on, left_s: leftS, wait_s: waitS } = status.mattress;
-  if (on) return ["ON", `${clock(leftS)} left`];
-  if (status.mode !== "treat") return ["Off", `in ${status.mode} mode`];
-  if (status.care_left_s) return ["Off", "during care"];
-  return ["Off", waitS ? `resting ${clock(waitS)}` : ""];
+  if (on) return `Mattress ON ${countdown(leftS)}`;
+  const resting = status.mode === "treat" && status.stay && waitS;
+  return resting ? `Mattress rests ${countdown(waitS)}` : "Mattress off";
 }
 
-function showMattress(status) {
-  const [state, note] = mattressWords(status);
-  say("mattress-state", state);
-  say("mattress-note", note);
-  byId("mattress").classList.toggle("on", state === "ON");
+function showOutputs(status) {
+  say("mattress", mattressWords(status)).classList.toggle("on", Boolean(status?.mattress.on));
+  const { care_left_s: careS = 0, silence_left_s: silenceS = 0 } = status ?? {};
+  say("care", careS ? `End care\n${countdown(careS)}` : "Care").ariaPressed = careS > 0;
+  say("silence", silenceS ? `Silenced\n${countdown(silenceS)}` : "Silence").ariaPressed = silenceS > 0;
 }
 
-let shownOutlook;
+// No forecast is certain, so none is rounded to 0% or 100%.
+const percent = (chance) => (chance < 0.005 ? "under 1%" : `${Math.min(Math.round(100 * chance), 99)}%`);
 
-function showOutlook(outlook) {
-  const risks = [3, 6, 9].map((hours) => [hours, outlook?.[`risk_${hours}h`]]);
-  if (String(risks) === shownOutlook) return;
-  shownOutlook = String(risks);
-  const cell = ([hours, risk]) => span(`${hours} h\n${risk === "unknown" ? "?" : risk}`, risk);
-  byId("horizons").replaceChildren(...(outlook ? risks.map(cell) : ["After the first hour"]));
+// Until the warning may sound, its probability is one more unproven score, and is not shown here.
+function warningWords(forecast, live) {
+  if (!forecast) return ["Unknown", ""];
+  if (forecast.failed) return ["Failed, and off", "Alarms for events still work."];
+  if (!forecast.drives_outputs) {
+    const lost = ["lapsed", "demoted"].includes(forecast.trust);
+    const why = lost ? "It stopped beating chance" : "It is not yet proven";
+    return ["Not in use", `${why} on this infant. Alarms for events still work.`];
+  }
+  if (!live || forecast.probability === null) return ["None just now", "It needs a usable signal."];
+  const chance = percent(forecast.probability);
+  if (!forecast.warning) return ["No warning", `Chance of an event in the next 5 min: ${chance}`];
+  return [`▲ ${chance} in next 5 min`, capital(listed(forecast.reasons))];
+}
+
+function showWarning(status, live) {
+  const forecast = status?.forecasts.event;
+  const [state, why] = warningWords(forecast, live);
+  say("warning-state", state);
+  say("warning-why", why);
+  const doubtful = forecast?.drives_outputs && forecast.verdict !== PROVEN;
+  say("warning-proof", doubtful ? "UNPROVEN here" : "");
+  byId("warning").classList.toggle("raised", state.startsWith("▲"));
+}
+
+function showScores(status, outlook, live) {
+  for (const name of ["event", "apnea", "bradycardia"]) {
+    const record = status.forecasts[name];
+    const risk = (live ? status.risk[name] : null) ?? null;
+    const written = name === "event" ? percent(risk) : risk?.toFixed(2);
+    say(`${name}-risk`, risk === null ? UNKNOWN : written);
+    const proof = say(`${name}-proof`, record?.failed ? "FAILED, and off" : PROOFS[record?.verdict] ?? "");
+    proof.classList.toggle("doubtful", record?.failed || record?.verdict !== PROVEN);
+  }
+  const horizons = [3, 6, 9].map((hours) => `${hours} h ${outlook?.[`risk_${hours}h`]}`);
+  say("outlook", `Bradycardia outlook, untested: ${outlook ? listed(horizons) : "none yet"}`);
+  say("model", `Model ${status.model.version}, trained on ${status.model.provenance} infants`);
 }

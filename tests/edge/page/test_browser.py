@@ -1,129 +1,68 @@
-"""The page in headless Chromium: from a running service, and then from made-up states."""
+"""The page in Chromium, in states that are made up from a real service's answers."""
 
 import json
-import os
 import re
-from contextlib import closing
-from urllib.request import ProxyHandler, build_opener
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
-from edge.cli import main
-from edge.page.history import History
-from edge.page.protocol import Reply
-from edge.page.server import Server
-from edge.page.site import Site
 from edge.policy.table import RULES
-from hal.outputs import Button
-from hal.outputs.simulated import press
-from hal.virtual.infant import Episode, VirtualInfant
-from hal.virtual.monitor import Fault
-from tests.edge.page.browser import CHROMIUM, SCREENS, open_tab, resize, see
+from hal.virtual.infant import VirtualInfant
+from tests.edge.page.browser import SCREENS, look_over, needs_chromium, resize, see, touch
+from tests.edge.page.support import fetch, page_process
 from tests.hil.rig import Rig
+from tests.waiting import eventually
 
-pytestmark = pytest.mark.skipif(not CHROMIUM and "CI" not in os.environ, reason="needs Chromium")
-ANY_PORT = "[page]\nport = 0\n"
-LIT_PIXELS = """(canvas) => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
-    .data.filter((value, i) => i % 4 === 3 && value).length"""
-OUT_OF_SIGHT = """() => [...document.querySelectorAll("body *")].filter((element) => {
-    const box = element.getBoundingClientRect();
-    return box.right > innerWidth + 1 || box.bottom > innerHeight + 1 || box.left < -1;
-}).map((element) => element.outerHTML)"""
-
-
-def get(url):
-    with build_opener(ProxyHandler({})).open(url, timeout=60) as reply:
-        return reply.read().decode()
+pytestmark = needs_chromium
+BLINDED = """[page]\nport = 0\n[study]\ndesign = "crossover"\nseed = 1\nblind = true
+period_s = 10\nwashout_s = 0\nlag_s = 0\n"""
+EVENT = {
+    "title": "asystole, apnea, bradycardia, desaturation",
+    "time": "Wed 23:58",
+    "unix_s": 0,
+    "severity": "moderate",
+    "onset_s": 1,
+    "offset_s": 126,
+    "length_s": 125,
+    "longest_pause_s": 100,
+    "nadir_heart_rate_bpm": 0,
+    "nadir_spo2_pct": 61,
+    "significant": True,
+    "cut_short": True,
+    "in_care": True,
+    "under_way": False,
+    "review": "unsure",
+}
 
 
 @pytest.fixture(scope="module")
-def browser_tab():
-    with open_tab() as tab:
-        yield tab
-
-
-@pytest.fixture
-def tab(browser_tab):
-    yield browser_tab
-    browser_tab.goto("about:blank")
-    problems, browser_tab.problems[:] = list(browser_tab.problems), []
-    assert not problems
-
-
-def test_alarm_silence_and_staleness_from_a_running_service(tab, tmp_path, capsys):
-    script = [Episode(60, "central", 120, nadir_bpm=55, nadir_spo2=65)]
-    with Rig(tmp_path, tables=ANY_PORT) as rig:
-        monitor = rig.serve(VirtualInfant(3, 3600, script=script).blocks(60_000), speed=1)
+def blinded(tmp_path_factory):
+    """Every route of a blinded box, read once its mattress has run."""
+    with Rig(tmp_path_factory.mktemp("page"), tables=BLINDED) as rig:
+        rig.serve(VirtualInfant(3, 3600, script=[]).blocks(10_000), speed=10)
         rig.start()
         url = rig.reach(1)["page"]
-        assert url in rig.log.read_text()
-        main(["status", "--config", str(rig.config)])
-        assert f"Page: {url}" in capsys.readouterr().out
-        asked = []
-        tab.on("request", lambda request: asked.append(request.url))
-        tab.goto(url)
-        see(tab, "#alarm", "No alarms")
-        see(tab, "#heart", re.compile(r"^1\d\d$"))
-        see(tab, "#simulated", "SIMULATED DATA")
-        see(tab, "#apnea-proof", "UNPROVEN")
-
-        monitor.speed = 10
-        rig.reach(75)
-        monitor.speed = 2
-        see(tab, '#headline[data-priority="high"][data-look="active"]', "Severe")
-        monitor.speed = 1
-        assert tab.locator("#ecg-wave").evaluate(LIT_PIXELS) > 500
-        check_the_other_routes(url)
-
-        press(rig.state_dir, Button.SILENCE)
-        see(tab, "#silence", re.compile(r"Silenced \d:\d\d"))
-        see(tab, "#banner", "silenced")
-
-        monitor.inject(Fault.CABLE_OUT)
-        see(tab, '[data-link="blind"] #stale', "NO DATA")
-        monitor.clear(Fault.CABLE_OUT)
-        see(tab, '[data-link="live"]')
-
-        rig.stop()
-        see(tab, '[data-link="lost"] #stale', "does not answer")
-        assert tab.inner_text("#alarm") == "Alarms unknown"
-        assert not re.search(r"\d", "".join(tab.locator(".number p").all_inner_texts()))
-        assert tab.locator("#silence").is_hidden()
-        assert asked and all(each.startswith(url) for each in asked)
-
-
-def check_the_other_routes(url):
-    status = json.loads(get(url + "status.json"))
-    assert status["state"] == "streaming" and status["alarms"][0]["priority"] == "high"
-    families = {each.name: each for each in text_string_to_metric_families(get(url + "metrics"))}
-    assert {each.type for each in families.values()} == {"gauge", "counter"}
-    assert max(sample.value for sample in families["cotside_alarm_priority"].samples) == 3
-    assert families["cotside_beats"].samples[0].value >= status["counts"]["beats"] > 100
+        eventually(lambda: '"kind": "mattress"' in (rig.stay / "events.jsonl").read_text())
+        rig.reach(rig.reach(1)["duration_s"] + 20)
+        routes = "live.json", "chart.json", "screen.json", "status.json", "metrics", "round.html"
+        return {route: fetch(url, f"/{route}")[2] for route in routes}
 
 
 @pytest.fixture(scope="module")
-def real_answer(tmp_path_factory):
-    with Rig(tmp_path_factory.mktemp("page"), tables=ANY_PORT) as rig:
-        rig.serve(VirtualInfant(3, 600).blocks(60_000), speed=10)
-        rig.start()
-        return get(rig.reach(5)["page"] + "live.json")
+def url(tmp_path_factory):
+    with page_process(tmp_path_factory.mktemp("state")) as page:
+        yield page.url
 
 
 @pytest.fixture
-def state(tab, real_answer):
-    """A service's answer, which the test may change and the page goes on polling."""
-    state = json.loads(real_answer) | {"loop_age_s": 0, "waves_age_s": 0, "pieces": []}
-    site = Site(History(), dict)
-
-    def route(path, query):
-        return (
-            Reply(json.dumps(state).encode()) if path == "/live.json" else site.route(path, query)
-        )
-
-    with closing(Server("127.0.0.1", 0, (), route)) as server:
-        tab.goto(server.url)
-        yield state
+def box(tab, url, blinded):
+    """The service's answers, which the test may change and the page goes on polling."""
+    box = {name: json.loads(blinded[f"{name}.json"]) for name in ("live", "chart", "screen")}
+    box["live"] |= {"loop_age_s": 0, "waves_age_s": 0, "pieces": []}
+    for name in box:
+        tab.route(f"**/{name}.json*", lambda route, _, name=name: route.fulfill(json=box[name]))
+    tab.goto(url)
+    see(tab, '[data-link="live"] #shift', "Apneas")
+    return box
 
 
 def alarm(condition, **changes):
@@ -132,48 +71,119 @@ def alarm(condition, **changes):
     return named | {"latched": False, "silenced": False} | changes
 
 
-def test_a_frozen_loop_looks_stale_though_the_server_answers(tab, state):
-    see(tab, '[data-link="live"]')
-    state["loop_age_s"] = 2.8
+def test_a_blinded_box_tells_nothing_of_the_mattress_on_any_route_or_screen(tab, box, blinded):
+    unknown = re.compile(r'"mattress":\{("\w+":null,?)+\}|#.*')
+    for route, text in blinded.items():
+        assert not re.search(r'mattress|"arm"|"seed"', unknown.sub("", text), re.IGNORECASE), route
+    assert box["live"]["points"] and tab.inner_text("#mattress") == "Blinded study"
+    assert "attress" not in tab.text_content("body")
+
+
+def test_a_frozen_loop_looks_stale_though_the_server_answers(tab, box):
+    box["live"]["loop_age_s"] = 2.8
     see(tab, '[data-link="lost"] #stale', "stalled")
-    assert tab.inner_text("#mattress-state") == "Unknown"
+    assert tab.inner_text("#mattress") == "Mattress unknown" and tab.is_disabled("#care")
 
 
-def test_each_priority_has_its_colour_and_rate_and_text_stays_text(tab, state):
+def test_counts_say_so_when_the_records_have_fallen_behind(tab, box):
+    assert not tab.locator(".behind").count()
+    box["live"]["status"]["duration_s"] += 200
+    see(tab, '.behind[data-link="live"]')
+    look_over(tab, "behind")
+
+
+def test_each_priority_has_its_colour_and_rate_and_text_stays_text(tab, box):
+    box["live"]["status"].update(cot="<b>7</b>", infant="<i>S</i>")
     for condition, colour, period in (
         ("asystole", "rgb(224, 15, 30)", "0.5s"),
         ("apnea", "rgb(255, 212, 0)", "1.6s"),
         ("disk_fault", "rgb(0, 213, 230)", "0s"),
     ):
-        state["status"]["alarms"] = [alarm(condition, text=f"<i>{condition}</i>")]
+        box["live"]["status"]["alarms"] = [alarm(condition, text=f"<i>{condition}</i>")]
         see(tab, "#alarm", f"<i>{condition}</i>")
         look = tab.locator("#headline").evaluate(
             "(e) => [getComputedStyle(e).backgroundColor,"
             " getComputedStyle(e, '::before').animationDuration]"
         )
         assert look == [colour, period]
+    assert (tab.inner_text("#cot"), tab.inner_text("#code")) == ("<b>7</b>", "<i>S</i>")
 
 
-def test_shadow_mode_and_an_unproven_warning_say_so(tab, state):
-    status = state["status"]
-    status["forecasts"]["apnea"]["drives_outputs"] = True
+def test_what_is_happening_now_comes_before_an_alarm_that_has_ended(tab, box):
+    box["live"]["status"]["alarms"] = [alarm("apnea_severe", latched=True), alarm("apnea")]
+    see(tab, '#headline[data-priority="medium"]', "Apnea")
+    assert tab.inner_text("#others") == "Severe apnea (ended)"
+
+
+def test_a_number_changes_colour_only_past_the_boxs_own_limits(tab, box):
+    box["screen"]["limits"]["bradycardia_bpm"] = 90
+    tab.reload()
+    see(tab, "#shift", "Apneas")
+    for bpm, spo2, pause_s, priority in (
+        (90, 88, 19, None),
+        (89, 87, 20, "medium"),
+        (59, 79, 30, "high"),
+        (None, None, None, None),
+    ):
+        box["live"]["vitals"].update(heart_rate_bpm=bpm, spo2_pct=spo2, no_breath_s=pause_s)
+        see(tab, "#heart", re.compile(f"^{bpm or '– –'}$"))  # noqa: RUF001
+        for name in ("heart", "spo2", "breaths"):
+            assert tab.get_attribute(f"#{name}", "data-priority") == priority
+
+
+def test_the_warning_is_on_the_first_screen_only_once_it_may_sound(tab, box):
+    status = box["live"]["status"]
+    status["forecasts"]["event"].update(
+        probability=0.34, warning=True, reasons=["breathing slower", "more restless"]
+    )
+    status["cot"] = "seen"
+    see(tab, "#cot", "seen")
+    assert "Not in use" in tab.inner_text("#warning") and "34" not in tab.inner_text("#cards")
+    status["forecasts"]["event"]["drives_outputs"] = True
     status.update(mode="shadow", alarms=[alarm("forecast")])
-    see(tab, "#mode", "SHADOW MODE")
+    see(tab, "#warning", re.compile("UNPROVEN.*34%.*Breathing slower, more restless", re.DOTALL))
+    see(tab, "#mode", "SHADOW")
     see(tab, '#headline[data-look="outline"]', re.compile(r"\(unproven\).*not sounded"))
+    look_over(tab, "warning")
 
 
-def test_a_crowded_page_fits_every_screen(tab, state):
+def test_a_screen_elsewhere_can_look_but_not_touch(tab, box):
+    box["screen"]["view_only"] = "Controls work only on the box's own screen."
+    tab.reload()
+    see(tab, "#view-only", "own screen")
+    assert not tab.locator(".control:enabled").count() and tab.is_enabled("nav [data-go=round]")
+
+
+def test_a_half_done_task_is_dropped_when_the_stay_changes(tab, box):
+    touch(tab, "Note")
+    touch(tab, "Feed")
+    box["live"]["status"]["stay"] = "0002-next"
+    see(tab, '[data-screen="live"]')
+    assert tab.input_value("#note-text") == ""
+
+
+def test_a_crowded_page_fits_every_screen(tab, box):
     conditions = ["asystole", "apnea", "desaturation", "audio_fault", "ppg_signal", "stale_model"]
-    state["status"].update(
+    status = box["live"]["status"]
+    status.update(
+        cot="Intensive care, cot 12",
+        infant="W" * 40,
         alarms=[alarm(condition, silenced=True) for condition in conditions],
         silence_left_s=100,
         care_left_s=900,
+        study={"blind": False},
         mattress={"on": True, "left_s": 432, "wait_s": 0},
     )
-    see(tab, "#mattress", "7:12 left")
+    reasons = ["frequent events in the last hours", "more short pauses in breathing"]
+    status["forecasts"]["event"].update(
+        drives_outputs=True, probability=1, warning=True, reasons=[*reasons, "heart rate swinging"]
+    )
+    shift = dict.fromkeys(("apneas", "bradycardias", "desaturations", "asystoles"), 100)
+    box["chart"].update(last_event=EVENT, shifts=[shift | {"from": "19:00", "usable_s": 4e4}] * 2)
+    see(tab, "#last", "Asystole")
+    assert tab.inner_text("#mattress") == "Mattress ON 7:12"
     assert tab.locator("#others span").count() == len(conditions) - 1
-    tab.evaluate("document.documentElement.style.fontFamily = `DejaVu Sans`")  # the widest likely
-    for screen in reversed(SCREENS):
+    for screen in SCREENS:
         resize(tab, screen)
-        assert tab.evaluate(OUT_OF_SIGHT) == [], screen
+        look_over(tab, f"crowded-{screen}", finger_px=30)
         assert tab.locator("#ecg-wave").bounding_box()["height"] > 15, screen

@@ -1,15 +1,17 @@
 import base64
 import json
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.page.feed import feed
-from edge.page.history import MOST_PIECES, MOST_POINTS, WAVES_MS, History
+from edge.page.feed import MOST_PIECES, MOST_POINTS, WAVES_MS, Feed
+from edge.page.history import History, Snapshot
 from edge.page.metrics import metrics
+from edge.page.updates import update
 from edge.page.vitals import vitals
 from edge.pipeline import Results
 from edge.records import Event, Kind
@@ -37,10 +39,20 @@ def snapshots(infant):
     return taken
 
 
+def fed(*snapshots):
+    """The page's process, once it has been sent each of these."""
+    feed = Feed()
+    for sent, snapshot in pairwise([Snapshot(), *snapshots]):
+        feed.take_update(json.loads(json.dumps(update({}, snapshot, sent))))
+    return feed
+
+
 def test_polls_add_up_to_the_signal_with_nothing_twice(infant, snapshots):
     run, after_ms, ecg, beats_s = "", 0, [], []
     for second in (3, 3, 4, 30, 55, 80, 110, 140, 150):
-        answer = json.loads(json.dumps(feed(snapshots[second], {}, 0, run, after_ms)))
+        answer = fed(*(snapshots[n] for n in [*range(1, second, 7), second])).answer(
+            0, run, after_ms
+        )
         run, after_ms = answer["run"], answer["end_ms"]
         for piece in answer["pieces"]:
             ecg.append(np.frombuffer(base64.b64decode(piece["waves"]["ecg"]["float32"]), "<f4"))
@@ -51,7 +63,8 @@ def test_polls_add_up_to_the_signal_with_nothing_twice(infant, snapshots):
 
 
 def test_a_cursor_from_another_run_gets_everything(snapshots):
-    assert len(feed(snapshots[50], {}, 0, "earlier", 10**9)["pieces"]) == WAVES_MS // 1000
+    feed = fed(snapshots[25], snapshots[50])
+    assert len(feed.answer(0, "earlier", 10**9)["pieces"]) == WAVES_MS // 1000
 
 
 def test_the_numbers_follow_the_infant(infant, snapshots):
@@ -63,13 +76,14 @@ def test_the_numbers_follow_the_infant(infant, snapshots):
     assert calm["breaths_per_min"] == pytest.approx(6 * breaths, abs=10)
     assert apnea["breaths_per_min"] == 0 and 17 <= apnea["no_breath_s"] <= 22
     assert min(vitals(snapshots[second].pieces)["heart_rate_bpm"] for second in range(60, 99)) < 85
-    assert lead_off["heart_rate_bpm"] is None and lead_off["quality"]["ecg"] == "gap"
+    assert lead_off["quality"]["ecg"] == "gap" and lead_off["heart_rate_source"] != "ecg"
+    assert lead_off["heart_rate_bpm"] == pytest.approx(calm["heart_rate_bpm"], abs=20)
 
 
 def test_metrics_drop_the_infants_numbers_once_they_are_stale(snapshots):
     snapshot = snapshots[50]
-    assert "\ncotside_heart_rate_bpm " in metrics(snapshot, {}, snapshot.waves_monotonic_s + 2)
-    assert "heart_rate" not in metrics(snapshot, {}, snapshot.waves_monotonic_s + 3)
+    assert "\ncotside_heart_rate_bpm " in metrics(fed(snapshot), snapshot.waves_monotonic_s + 2)
+    assert "heart_rate" not in metrics(fed(snapshot), snapshot.waves_monotonic_s + 3)
 
 
 def test_an_outage_is_not_fresh_signal_and_a_new_stay_keeps_nothing(infant):
@@ -81,7 +95,7 @@ def test_an_outage_is_not_fresh_signal_and_a_new_stay_keeps_nothing(infant):
     assert history.snapshot.waves_monotonic_s == before.waves_monotonic_s
     assert history.snapshot.outlook == {"risk_3h": "low"}
     history.stay_began()
-    answer = feed(history.snapshot, {}, 0, before.run, 0)
+    answer = fed(before, history.snapshot).answer(0, before.run, 0)
     assert answer["run"] != before.run
     assert not any(answer[key] for key in ("pieces", "points", "vitals", "outlook", "waves_age_s"))
 
@@ -112,7 +126,7 @@ def test_the_hours_marks_do_not_depend_on_block_size(block_s):
         risks = [(t_s, math.nan, 0.25) for t_s in within if t_s % 10 == 0]
         results = Results(None, [event for event in events if event.t_s in within], risks)
         history.block_done(Block(1000 * start_s, 1000 * within[-1], {}), results)
-    points = feed(history.snapshot, {}, 0, "", 0)["points"]
+    points = fed(history.snapshot).answer(0, "", 0)["points"]
     warning = ["warning"]
     assert [p["marks"] for p in points] == [[], ["event", *warning], warning, warning, warning, []]
     assert {(p["apnea"], p["bradycardia"]) for p in points} == {(None, 0.25)}

@@ -1,178 +1,222 @@
-import http.client
-import logging
+import getpass
 import socket
 import threading
-from contextlib import ExitStack, closing, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from urllib.parse import urlsplit
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from edge.config import load_config
 from edge.errors import UsageError
-from edge.page import server
-from edge.page.history import History
-from edge.page.protocol import MAX_HEAD_BYTES, Reply, answer
-from edge.page.settings import PageSettings
-from edge.page.site import STATIC, showing
+from edge.page.controls import FIELDS, MOST_WAITING
+from edge.page.server import MOST_CONNECTIONS
+from edge.page.site import STATIC
+from edge.service.controls import taking_requests
+from tests.edge.page.support import PATIENCE_S, connection_to, fetch, page_process, post
+from tests.waiting import eventually
 
-PATIENCE_S = 60
-REQUEST = b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n"
-LARGE = bytes(range(256)) * 4000
+ELSEWHERE = ("127.0.0.2", 0)  # to the server, not the address that was called
+STATUS = {"state": "waiting", "stay": "0001-a"}
+SILENCE = {"stay": "0001-a"}
 
 
-def starting():
-    return {"state": "starting"}
+class Service:
+    """Notes each request that reaches it."""
+
+    def __init__(self):
+        self.asked, self.free = [], threading.Event()
+        self.free.set()
+
+    def handle(self, fields):
+        self.asked.append(fields)
+        self.free.wait(PATIENCE_S)
+        if fields["action"] == "discharge":
+            raise UsageError("the cot is empty")
+        return "Done."
 
 
 @pytest.fixture(scope="module")
-def port():
-    with showing(PageSettings(port=0, names=("Cot4.local",)), History(), starting) as url:
-        yield urlsplit(url).port
+def state_dir(tmp_path_factory):
+    return tmp_path_factory.mktemp("state")
+
+
+@pytest.fixture(scope="module")
+def url(state_dir):
+    settings = {"names": ("Cot4.local",), "screen_user": getpass.getuser()}
+    with page_process(state_dir, lambda: STATUS, **settings) as page:
+        yield page.url
+
+
+@pytest.fixture(scope="module")
+def running(state_dir):
+    service = Service()
+    with taking_requests(state_dir, service.handle):
+        yield service
 
 
 @pytest.fixture
-def large_port():
-    with closing(server.Server("127.0.0.1", 0, (), lambda *_: Reply(LARGE))) as serving:
-        yield urlsplit(serving.url).port
+def service(running):
+    running.asked.clear()
+    return running
 
 
-def fetch(port, path="/", method="GET", body=None, **headers):
-    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE_S)) as connection:
-        connection.request(method, path, body, headers)
-        reply = connection.getresponse()
-        return reply.status, reply.headers, reply.read()
+def connect(url):
+    return socket.create_connection(("127.0.0.1", urlsplit(url).port), PATIENCE_S)
 
 
-def connect(port):
-    return socket.create_connection(("127.0.0.1", port), PATIENCE_S)
-
-
-def read_to_end(connection):
-    with connection.makefile("rb") as stream:
-        return stream.read()
-
-
-def test_every_file_is_served_under_a_strict_policy(port):
+def test_every_file_is_served_under_a_strict_policy(url):
     for path in STATIC.iterdir():
-        status, headers, body = fetch(port, f"/{path.name}")
-        assert (status, body) == (200, path.read_bytes())
+        status, headers, text = fetch(url, f"/{path.name}")
+        assert (status, text) == (200, path.read_text())
         policy = headers["Content-Security-Policy"]
-        assert "default-src 'none'" in policy and "unsafe" not in policy
-        assert b"://" not in body.replace(b'xmlns="http://', b"")
+        assert "default-src 'none'" in policy and "frame-ancestors 'none'" in policy
+        assert "unsafe" not in policy and "://" not in text.replace('xmlns="http://', "")
 
 
-@pytest.mark.parametrize("path", ["/nothing", "/../site.py", "/static/page.js", "//page.js"])
-def test_nothing_else_is_served(port, path):
-    assert fetch(port, path)[0] == 404
+@pytest.mark.parametrize("path", ["/nothing", "/../site.py", "/static/page.js", "/control/off"])
+def test_nothing_else_is_served(url, path):
+    assert fetch(url, path)[0] == 404
+
+
+def test_the_released_routes_keep_their_types_and_take_only_get_and_head(url):
+    for path, content_type in (
+        ("/", "text/html; charset=utf-8"),
+        ("/status.json", "application/json"),
+        ("/live.json", "application/json"),
+        ("/metrics", "text/plain; version=0.0.4; charset=utf-8"),
+    ):
+        status, headers, text = fetch(url, path, "HEAD")
+        assert (status, headers["Content-Type"], text) == (200, content_type, "")
+        for method in ("POST", "PUT", "DELETE", "OPTIONS"):
+            assert fetch(url, path, method)[0] == 405
 
 
 @pytest.mark.parametrize("host", ["localhost", "127.0.0.1:9", "[::1]:80", "COT4.local.:8770"])
-def test_the_boxs_own_names_are_answered(port, host):
-    assert fetch(port, Host=host)[0] == 200
+def test_the_boxs_own_names_are_answered(url, host):
+    assert fetch(url, Host=host)[0] == 200
 
 
-@pytest.mark.parametrize("path", ["/", "/live.json", "/status.json", "/metrics"])
 @pytest.mark.parametrize(
-    "host", ["other.test", "", "localhost.other.test", "localhost:80@other.test", "192.0.2.1"]
+    "host", ["other.test", " ", "localhost.other.test", "localhost:80@other.test", "192.0.2.1"]
 )
-def test_any_other_host_header_is_refused(port, path, host):
-    status, _, body = fetch(port, path, Host=host)
-    assert status == 403 and b"names under [page]" in body
-
-
-@pytest.mark.parametrize("method", ["POST", "PUT", "DELETE", "PATCH", "OPTIONS"])
-def test_it_is_read_only(port, method):
-    status, headers, _ = fetch(port, "/status.json", method, b"x" * 100_000)
-    assert (status, headers["Allow"]) == (405, "GET, HEAD")
+def test_any_other_host_header_is_refused(url, host):
+    for path in ("/", "/live.json", "/status.json", "/metrics", "/chart.json", "/round.html"):
+        status, _, text = fetch(url, path, Host=host)
+        assert status == 403 and "names under [page]" in text
 
 
 @pytest.mark.parametrize(
-    ("sent", "status"),
+    "sent",
     [
-        (b"GET / HTTP/1.0\r\n\r\n", 403),
-        (b"GET / HTTP/1.1\r\nHost: localhost\r\nHost: other.test\r\n\r\n", 403),
-        (b"hello\n\n", 400),
-        (b"GET /" + b"a" * MAX_HEAD_BYTES, 431),
-        (b"GET / HTTP/1.0\nHost: localhost\n\n", 200),
+        b"GET / HTTP/1.0\r\n\r\n",
+        b"GET / HTTP/1.1\r\nHost: localhost\r\nHost: other.test\r\nConnection: close\r\n\r\n",
+        b"hello\n\n",
+        b"GET /" + b"a" * 20_000,
     ],
-    ids=range(5),
+    ids=range(4),
 )
-def test_odd_requests_get_one_answer_and_are_closed(port, sent, status):
-    with connect(port) as connection:
+def test_odd_requests_are_refused(url, sent):
+    with connect(url) as connection:
         connection.sendall(sent)
-        received = read_to_end(connection)
-    assert received.startswith(b"HTTP/1.1 %d " % status) and received.count(b"HTTP/1.1") == 1
+        assert connection.recv(100).split()[1] in (b"400", b"403")
 
 
-def test_head_sends_no_body_and_the_connection_is_used_again(port):
-    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE_S)) as connection:
-        connection.request("HEAD", "/")
-        head, first = connection.getresponse(), connection.sock
-        head.read()
-        connection.request("GET", "/")
-        assert len(connection.getresponse().read()) == int(head.headers["Content-Length"])
-        assert connection.sock is first
-
-
-@given(st.integers(0, len(REQUEST)), st.binary(max_size=20))
-def test_any_damage_to_a_request_gets_an_answer(at, damage):
-    whole = answer(REQUEST[:at] + damage + REQUEST[at:] + b"\n\n", (), lambda *_: Reply(b""))
-    assert whole.data.startswith((b"HTTP/1.1 400", b"HTTP/1.1 403")) and whole.last
-
-
-def test_a_request_is_answered_only_when_whole():
-    heads = [REQUEST[:n] for n in range(len(REQUEST) + 1)]
-    *early, whole = (answer(head, {"localhost"}, lambda *_: Reply(b"yes")) for head in heads)
-    assert not any(early) and whole.data.endswith(b"\r\n\r\nyes")
-
-
-def test_stuck_browsers_shut_no_one_out_and_add_no_threads(large_port, monkeypatch):
-    monkeypatch.setattr(server, "EXCHANGE_S", 1e6)
-    threads = set(threading.enumerate())
+def test_stuck_browsers_shut_no_one_out_and_the_boxs_own_is_kept_longest(url):
     with ExitStack() as stack:
-        silent = stack.enter_context(connect(large_port))
-        for n in range(2 * server.MAX_CONNECTIONS):
-            stack.enter_context(connect(large_port)).sendall(REQUEST if n % 2 else REQUEST[:9])
-        assert fetch(large_port)[2] == LARGE
-        assert read_to_end(silent) == b""  # put out to make room
-        assert set(threading.enumerate()) <= threads
+        own = stack.enter_context(connection_to(url))
+        own.connect()
+        others = []
+        for _ in range(2 * MOST_CONNECTIONS):
+            others.append(stack.enter_context(connection_to(url, ELSEWHERE)))
+            others[-1].request("HEAD", "/")
+            others[-1].getresponse().read()
+            own.request("HEAD", "/")
+            own.getresponse().read()
+        others[0].sock.settimeout(0)
+        with suppress(ConnectionResetError):
+            assert others[0].sock.recv(1) == b""
 
 
-def test_a_browser_that_stops_is_dropped_in_time(large_port, monkeypatch):
-    monkeypatch.setattr(server, "EXCHANGE_S", 0.2)
-    with connect(large_port) as unread, connect(large_port) as silent:
-        unread.sendall(REQUEST)
-        assert read_to_end(silent) == b""
-        with suppress(ConnectionResetError):  # if dropped before its request was read
-            assert len(read_to_end(unread)) < len(LARGE)
-
-
-def test_a_fault_in_a_route_is_logged_once_and_serving_goes_on(caplog):
-    with showing(PageSettings(port=0), History(), iter([None, None, {}]).__next__) as url:
-        statuses = [fetch(urlsplit(url).port, "/status.json")[0] for _ in range(3)]
-    assert statuses == [500, 500, 200]
-    assert caplog.text.count("failed to answer") == 1
-
-
-def test_a_taken_port_is_a_warning_or_gives_way_to_a_free_one(port, caplog):
-    with caplog.at_level(logging.WARNING), showing(PageSettings(port=port), History(), dict) as url:
-        assert url is None
-    assert f"port {port}: Address already in use; change" in caplog.text
-    with showing(PageSettings(port=port), History(), dict, or_any_port=True) as url:
-        assert urlsplit(url).port != port and fetch(urlsplit(url).port)[0] == 200
-
-
-def test_it_is_on_loopback_unless_told_and_can_be_off():
-    with showing(PageSettings(port=0), History(), dict) as url:
-        assert urlsplit(url).hostname == "127.0.0.1"
-    with showing(PageSettings(enabled=False), History(), dict) as url:
-        assert url is None
+def test_a_touch_reaches_the_service_as_the_pages_and_its_reply_comes_back(url, service):
+    assert post(url, "silence", SILENCE) == (200, "Done.")
+    assert post(url, "discharge", SILENCE) == (409, "The cot is empty.")
+    assert service.asked[0] == {**SILENCE, "action": "silence", "by": "page", "version": 1}
 
 
 @pytest.mark.parametrize(
-    "line", ['address = ""', 'address = "0.0.0.0:80"', 'names = ["http://cot4/"]', "port = 70000"]
+    "changes",
+    [
+        {"source": ELSEWHERE},
+        {"Origin": None},
+        {"Origin": "null"},
+        {"Origin": "http://other.test"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Sec_Fetch_Site": "same-site"},
+        {"Content_Type": "text/plain"},
+        {"X_Forwarded_For": "192.0.2.1"},
+        {"Host": "localhost:1", "Origin": "http://localhost:1"},  # a tunnel
+        {"Host": "other.test", "Origin": "http://other.test"},
+    ],
+    ids=str,
+)
+def test_no_control_is_taken_from_another_computer_or_another_site(url, service, changes):
+    assert {post(url, action, SILENCE, **changes)[0] for action in FIELDS} == {403}
+    assert fetch(url, "/control/silence")[0] == 405 and not service.asked
+
+
+@pytest.mark.parametrize("settings", [{"controls": False}, {"screen_user": "someone-else"}])
+def test_controls_can_be_off_or_kept_to_one_users_browser(state_dir, service, settings):
+    with page_process(state_dir, **settings) as page:
+        assert post(page.url, "silence", SILENCE)[0] == 403 and not service.asked
+        assert '"view_only":"Controls' in fetch(page.url, "/screen.json")[2]
+
+
+@pytest.mark.parametrize(
+    ("action", "fields", "status"),
+    [
+        ("silence", {}, 409),
+        ("silence", [], 409),
+        ("silence", SILENCE | {"by": "button"}, 409),
+        ("care", SILENCE | {"on": "no"}, 409),
+        ("admit", SILENCE | {"infant": 7, "oximeter": True}, 409),
+        ("note", SILENCE | {"text": "x" * 10_000}, 413),
+    ],
+)
+def test_a_malformed_control_goes_no_further(url, service, action, fields, status):
+    assert post(url, action, fields)[0] == status and not service.asked
+
+
+def test_touches_are_refused_and_not_queued_while_the_service_is_busy(url, service):
+    service.free.clear()
+    with ThreadPoolExecutor(MOST_WAITING) as threads:
+        waiting = [threads.submit(post, url, "silence", SILENCE) for _ in range(MOST_WAITING)]
+        eventually(lambda: len(service.asked) == MOST_WAITING)
+        status, text = post(url, "silence", SILENCE)
+        service.free.set()
+    assert status == 409 and "busy" in text and len(service.asked) == MOST_WAITING
+    assert {each.result()[0] for each in waiting} == {200}
+
+
+def test_only_the_stay_in_the_cot_is_read(url):
+    for path in ("/chart.json?", "/round.html?", "/strip.html?onset_s=1&"):
+        status, _, text = fetch(url, f"{path}stay=../0000-earlier")
+        assert status == 409 and "stay has changed" in text
+    for onset in ("", "nan", "1e999", "x"):
+        assert fetch(url, f"/strip.html?onset_s={onset}")[0] == 400
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'address = ""',
+        'address = "0.0.0.0:80"',
+        'names = ["http://cot4/"]',
+        "port = 70000",
+        "shifts = []",
+        'shifts = ["7am"]',
+        'shifts = ["24:00"]',
+    ],
 )
 def test_bad_settings_are_named(tmp_path, line):
     (tmp_path / "c.toml").write_text(f"[page]\n{line}")

@@ -7,8 +7,10 @@ from dataclasses import replace
 import pytest
 
 from edge.cli import main
-from edge.page.history import History
+from edge.page.feed import Feed
+from edge.page.history import Snapshot
 from edge.page.metrics import metrics
+from edge.page.updates import update
 from edge.stay import files
 from edge.study import StudySettings
 from edge.study.schedule import crossover_period
@@ -39,6 +41,12 @@ def enrolled(folder, mocker, arm, blind):
     return fed
 
 
+def metrics_of(status):
+    feed = Feed()
+    feed.take_update(update(status, Snapshot(), Snapshot()))
+    return metrics(feed, 0.0)
+
+
 def at_the_cot(fed, blocks, mocker, caplog, capsys):
     listener = mocker.Mock()
     caplog.clear()
@@ -49,7 +57,7 @@ def at_the_cot(fed, blocks, mocker, caplog, capsys):
     statuses = [status | OF_THE_MOMENT for status, _ in fed.seen]
     return {
         "status": statuses,
-        "metrics": [metrics(History().snapshot, status, 0.0) for status in statuses],
+        "metrics": [metrics_of(status) for status in statuses],
         "lights and tones": [each and replace(each, mattress=False) for _, each in fed.seen],
         "listeners": [call.args[1].events for call in listener.block_done.call_args_list],
         "system log": caplog.messages,
