@@ -1,7 +1,8 @@
 """From a burst's last byte to the output command: python -m benchmarks.latency
 
 The service runs in its own process. The signal is hurried tenfold, so that seven minutes give
-4,000 bursts, and refits are of the paper's full size.
+4,000 bursts, and refits are of the paper's full size. The first bursts have a row of their own:
+they come before their scale and wait for it, two bursts later, whatever the machine's speed.
 """
 
 import multiprocessing
@@ -20,6 +21,7 @@ from hal.virtual.infant import Episode, VirtualInfant
 from hal.virtual.monitor import VirtualMonitor
 
 SIGNAL_S, SPEED = 4200, 10
+UNSCALED_BURSTS = 2
 LEARNING = """
 [learning]
 refit_every_h = 0.1
@@ -87,9 +89,14 @@ def measure(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         delays_ms, refitting, peak_mb = measure(Path(scratch))
+    groups = {
+        "Before their scale": delays_ms[:UNSCALED_BURSTS],
+        "All others": delays_ms[UNSCALED_BURSTS:],
+        "During a full-size refit": delays_ms[refitting],
+    }
     rows = [
         [name, len(each), *(f"{ms:.1f}" for ms in np.percentile(each, [50, 99, 99.9, 100]))]
-        for name, each in (("All", delays_ms), ("During a full-size refit", delays_ms[refitting]))
+        for name, each in groups.items()
     ]
     print_table(["Bursts", "Count", "Median, ms", "99%", "99.9%", "Most"], rows)
     print(f"Service and refit together: {peak_mb:.0f} MB at most")

@@ -220,3 +220,12 @@ def test_one_stray_error_does_not_cost_the_preductal_pleth():
     link.end_fault(Fault.FEW_LABELS)
     assert tally(link.run(12)[-3:])["missing"] == 0
     assert link.client.statistics.errors == 1
+
+
+def test_only_the_bursts_before_their_scale_are_held_back():
+    link, held_ms, taken_ms = SimulatedLink(), {}, 0
+    while link.monitor.signal_ms < 70_000:
+        taken_ms = max([taken_ms, *(block.end_ms for block in link.run(0.1))])
+        if link.monitor.signal_ms > taken_ms:
+            held_ms[link.monitor.signal_ms] = link.monitor.signal_ms - taken_ms
+    assert held_ms == {1024: 1024, 2048: 2048}
