@@ -3,10 +3,12 @@
 import hashlib
 import json
 import os
+import resource
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -26,6 +28,10 @@ from models.arrays import Floats
 __all__ = ["Infant", "Notes", "digest", "map_parallel"]
 
 PIECE_S = 600
+# Only the infants last worked on stay open, so memory does not grow with the cohort.
+OPEN_INFANTS = 2
+# A mapped file holds a descriptor, so a small one is read instead.
+LEAST_MAPPED_BYTES = 2**18
 Periods = Sequence[tuple[float, float]]
 
 
@@ -87,21 +93,18 @@ class Infant:
         _publish(draft, folder)
         return Infant(folder)
 
-    @cached_property
+    @property
     def signals(self) -> Signals:
-        names = [field.name for field in fields(Signals) if field.name != "first_tick"]
-        return Signals(
-            0, **{name: _load(self.folder / "signals" / f"{name}.npy") for name in names}
-        )
+        return _signals(self)
 
-    @cached_property
+    @property
     def events(self) -> list[Event]:
         """The measured events, in the order in which the box knew."""
-        return [Event.from_record(r) for r in json.loads((self.folder / "events.json").read_text())]
+        return _events(self)
 
-    @cached_property
+    @property
     def stimulated(self) -> NDArray[np.bool_]:
-        return _during(self._notes.stimulated_s, self.signals)
+        return _stimulated(self)
 
     @property
     def marked_bradycardias_s(self) -> Floats | None:
@@ -162,6 +165,22 @@ def digest(*parts: Any) -> str:
     return total.hexdigest()[:24]
 
 
+@lru_cache(OPEN_INFANTS)
+def _signals(infant: Infant) -> Signals:
+    names = [field.name for field in fields(Signals) if field.name != "first_tick"]
+    return Signals(0, **{name: _load(infant.folder / "signals" / f"{name}.npy") for name in names})
+
+
+@lru_cache(OPEN_INFANTS)
+def _events(infant: Infant) -> list[Event]:
+    return list(map(Event.from_record, json.loads((infant.folder / "events.json").read_text())))
+
+
+@lru_cache(OPEN_INFANTS)
+def _stimulated(infant: Infant) -> NDArray[np.bool_]:
+    return _during(infant._notes.stimulated_s, infant.signals)
+
+
 def _during(periods_s: Periods, signals: Signals) -> NDArray[np.bool_]:
     ends_s = np.arange(signals.first_tick + 1, signals.stop_tick + 1) / TICK_HZ
     flags = np.zeros(signals.ticks, bool)
@@ -177,6 +196,14 @@ def _save_arrays(folder: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
 
 
 def _load(path: Path) -> NDArray[Any]:
+    if path.stat().st_size < LEAST_MAPPED_BYTES:
+        array: NDArray[Any] = np.load(path)
+        array.flags.writeable = False
+        return array
+    # A fit maps a file or two of every infant, and the usual limit is 1024 files.
+    with suppress(ValueError, OSError):
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     return np.asarray(np.load(path, mmap_mode="r"))
 
 

@@ -70,7 +70,7 @@ def test_too_few_bradycardias_are_refused(tmp_path, no_ecg):
 
 def test_a_slowing_that_was_not_measured_is_not_taught_as_quiet(tmp_path):
     infant = infant_of(tmp_path / "cut", signals_of(600, range(100, 600, 100)))
-    infant.events = []
+    infant.events.clear()
     examples = examples_of(infant)
     assert examples.other.shape[1] >= 5
     assert np.nanmax(examples.other[..., 0]) < 0.8
