@@ -9,11 +9,13 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from benchmarks.link.support import SimulatedLink
 from edge.forecast.apnea.refitters import InlineRefitter
 from edge.pipeline import Pipeline
 from edge.replay import WOULD_HAVE_DONE
-from hal.blocks import Channel, sample_index
+from hal.blocks import Channel, join_alike, sample_index
 from hal.virtual.infant import Episode, VirtualInfant
+from hal.virtual.monitor import Fault
 from models.bundle import load_factory
 
 ONSET_S = 40
@@ -123,6 +125,39 @@ def test_an_apnea_alarm_outlasts_whatever_is_lost_or_restarted(seed, gaps, resta
         heard.append(sounding(events, SEVERE, during_s))
     severe = np.concatenate(heard)
     assert (severe == np.logical_or.accumulate(severe)).all()
+
+
+def over_the_link(episode, fault, start_s, length_s):
+    link = SimulatedLink(VirtualInfant(1, 160, script=[episode]).blocks(10_000))
+    blocks = link.run(start_s)
+    link.start_fault(fault)
+    blocks += link.run(length_s)
+    link.end_fault(fault)
+    blocks += link.run(155 - start_s - length_s)
+    pipeline = Pipeline(WOULD_HAVE_DONE, factory(), InlineRefitter())
+    return [event for block in join_alike(blocks) for event in pipeline.push(block).events]
+
+
+@pytest.mark.parametrize(
+    ("fault", "length_s"),
+    [
+        (Fault.CABLE_OUT, 35),
+        (Fault.NOISE, 10),
+        (Fault.POWER_OFF, 5),
+        (Fault.STANDBY, 10),
+        (Fault.LEADS_OFF, 10),
+        (Fault.LEAD_I, 20),
+    ],
+)
+def test_a_severe_apnea_sounds_through_a_fault_of_the_monitor(fault, length_s):
+    events = over_the_link(LONG, fault, 78, length_s)
+    assert sounding(events, SEVERE, ticks(76, 128)).all()
+    assert not sounding(events, APNEA, ticks(142, 155)).any()
+
+
+def test_a_moments_break_in_the_cable_splits_no_event():
+    found = counts(over_the_link(ABH, Fault.CABLE_OUT, 56, 1.1))
+    assert [found[kind] for kind in ("pause", "bradycardia", "desaturation", "abh")] == [1] * 4
 
 
 @pytest.mark.parametrize("seed", range(1, 13))
