@@ -30,6 +30,7 @@ from edge.service.stay import LiveStay
 from edge.service.watcher import watching
 from edge.stay.admission import EMPTY_COT
 from edge.stay.lock import hold_state_dir
+from edge.stay.quota import RowQuota
 from edge.updates.updater import Updater
 from hal.blocks import Block, LinkFault, join_alike
 from hal.clock import SystemClock
@@ -74,6 +75,8 @@ class Service:
         self._board = BoardHealth()
         self._board_faults: frozenset[str] = frozenset()
         self._calls = LoopCalls()
+        self._quota = RowQuota(config.state_dir, config.recording.rows_quota_mb)
+        self._updater: Updater | None = None
         self._failed_listeners: list[Listener] = []
         self._patient_changes = 0  # as the monitor link counts them
         self._stopping = False
@@ -101,10 +104,9 @@ class Service:
             self.listeners.append(history := History())
             self._page = PageProcess(config, history, lambda: self.status, self._any_page_port)
             stack.callback(self._page.close)
-            updater = stack.enter_context(Updater(config.state_dir))
-            stack.enter_context(
-                watching([self._look, self._clock.refresh, updater.poll, heap.trim])
-            )
+            updater = self._updater = stack.enter_context(Updater(config.state_dir))
+            looks = [self._look, self._clock.refresh, updater.poll, self._quota.check, heap.trim]
+            stack.enter_context(watching(looks))
             stack.callback(self._notifier.stopping)
             while not self._stopping:
                 self.folder, cot.changing = cot.folder, False
@@ -215,6 +217,8 @@ class Service:
             "version": STATUS_VERSION,
             "updated_monotonic_s": round(self._status_s, 2),
             "page": self.page_url,
+            "probation_left_s": self._updater and self._updater.probation_left_s,
+            "records": self._quota.usage,
             **status,
         }
 

@@ -63,16 +63,18 @@ def test_an_update_and_a_rollback_drop_no_block(tmp_path):
     assert beats_s[-1] > json.loads((rig.stay / "summary.json").read_text())["duration_s"] - 2
 
 
-def test_a_service_killed_during_probation_comes_back_with_the_bundle_before(tmp_path):
+def test_a_service_killed_during_probation_comes_back_with_the_bundle_before(tmp_path, capsys):
     with Rig(tmp_path, tables=TRUSTING) as rig:
         assert install(rig, 2) == 0
         rig.serve(VirtualInfant(seed=4, duration_s=1, script=[]).endless(10_000), speed=1)
         rig.start()
         running(rig, 2)
+        rig.command("status")
+        assert "Update: on probation" in capsys.readouterr().out
         rig.process.kill()
         rig.process.wait()
         rig.start()
-        running(rig, 1)
+        assert running(rig, 1)["probation_left_s"] is None
         rig.stop()
     assert changes(rig)[-1] == ("rolled_back", 2)
     assert "crashed or lost power during its probation" in rig.log.read_text()

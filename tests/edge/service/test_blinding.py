@@ -24,7 +24,7 @@ from tests.waiting import eventually
 STUDY = """[warning]\nlearn = false
 [study]\ndesign = "crossover"\nseed = {}\nblind = {}\nperiod_s = 1200\nwashout_s = 0\n"""
 SEEDS = {crossover_period(StudySettings("crossover", n), "A7", 0).arm: n for n in range(9)}
-OF_THE_MOMENT = dict.fromkeys(("clock", "updated_monotonic_s", "stay"))
+OF_THE_MOMENT = dict.fromkeys(("clock", "updated_monotonic_s", "stay", "records"))
 
 
 @pytest.fixture(scope="module")

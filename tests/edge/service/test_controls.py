@@ -31,8 +31,11 @@ def send(address, line):
         client.connect(address)
         with suppress(BrokenPipeError):
             client.sendall(line)
-        with client.makefile("rb") as answer:
-            return json.loads(answer.readline())
+        answer = b""
+        with suppress(ConnectionResetError):  # which follows the answer if the line went unread
+            while piece := client.recv(4096):
+                answer += piece
+        return json.loads(answer)
 
 
 def test_each_control_acts_and_is_logged(tmp_path, mocker):

@@ -5,12 +5,14 @@ from functools import partial
 
 import pytest
 
+from edge.cli import main
 from edge.stay import state
 from hal.blocks import Block
 from hal.clock import SystemClock
 from hal.virtual.infant import Episode, VirtualInfant
 from tests.edge.service.fed import Fed
 from tests.hil.rig import of_kind
+from tests.waiting import eventually
 
 DAY_S = 86400
 
@@ -47,3 +49,22 @@ def test_an_empty_cot_rests_the_mattress_if_its_time_is_certain(
     fed.run([], at={0: partial(fed.request, "admit")})
     fed.run(VirtualInfant(1, 40, script=[]).blocks(20_000))
     assert bool(of_kind(fed.stay, "mattress")) == runs
+
+
+def test_an_earlier_stay_gives_up_its_beats_when_the_rows_pass_their_quota(
+    tmp_path, mocker, capsys
+):
+    def ask_for_status():
+        eventually(lambda: fed.service.status["records"])
+        main(["status", "--config", str(fed.path)])
+
+    fed = Fed(tmp_path, mocker, "[recording]\nrows_quota_mb = 1\n")
+    fed.run(VirtualInfant(1, 20, script=[]).blocks(20_000))
+    earlier = fed.stay
+    assert main(["admit", "--config", str(fed.path)]) == 0
+    with (earlier / "beats.csv").open("a") as beats:
+        beats.write("19.9,0.4,1,0.05\n" * 70_000)
+    fed.run(VirtualInfant(1, 20, script=[]).blocks(20_000), at={20: ask_for_status})
+    assert "Records: 0 of 1 MB" in capsys.readouterr().out
+    assert not (earlier / "beats.csv").exists()
+    assert (earlier / "vitals.csv").exists() and (fed.stay / "beats.csv").exists()
