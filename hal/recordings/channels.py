@@ -24,9 +24,9 @@ _LEADS = _set(
     "i ii iii avr avl avf v v1 v2 v3 v4 v5 v6 mcl mcl1 mcl2 mcl3 mcl4 mcl5 mcl6 mli mlii mliii"
 )
 _PLETH = _set("ppg pleth plethysmogram plethysmograph photoplethysmogram bvp")
-_BREATH = _set("resp rsp respiration respiratory breathing impedance")
+_BREATH = _set("resp rsp respiration respiratory breathing impedance imped airflow")
 _ABDOMEN = _set("abd abdo abdomen abdominal")
-_CHEST = _set("chest thor tho thorax thoracic ribcage rcg")
+_CHEST = _set("chest thor tho thorax thoracic ribcage rcg tthor")
 _AIRFLOW = _set("flow airflow nasal oral oro thermistor")
 _SATURATION = _set("spo2 sp02 sao2 osat sat sats o2sat saturation")
 _OXIMETER = _set("ox oxim oximeter oximetry")
@@ -38,7 +38,7 @@ _RIGHT, _LEFT = _set("right r"), _set("left l")
 _TYPES = _ECG | _PLETH | _BREATH | _ABDOMEN | _CHEST | _SATURATION | _PULSE | _set("hr heart lead")
 # These say nothing against a name.
 _HARMLESS = _set(
-    "nom elec potl card beat o2 oxygen art ductal hand wrist finger ear probe sensor belt band "
+    "nom mdc elec potl card beat o2 oxygen art ductal hand wrist finger ear probe sensor belt band "
     "effort res imp rip raw filtered clean signal value data ir ch channel perc pct percent ml "
     "monitor infant baby neonatal care rr"
 )
@@ -61,6 +61,14 @@ _UNIT_SUFFIX = re.compile(
     r"\s?[(\[]([^()\[\]]*)[)\]]$|[\s_/-]([muµμ]v|volts?|bpm|ohms?|pct|%|(?<=/)v|(?<=/)min)$", re.I
 )
 _LONGEST_NAME = 200
+# Philips ends a label in "pr" or "po" for the probe's site. "SpO2 PR" is a pulse rate.
+_SPELLINGS = (
+    (re.compile(r"(?i:(?<![a-z])(s[pa])[ _.-]?o[ _.-]?2)"), r"\1o2"),
+    (re.compile(r"(?i:plth)"), "pleth"),
+    (re.compile(r"(?i:(?<=o2)|(?<=pleth))pr(?![a-zA-Z])"), " pre"),
+    (re.compile(r"(?i:(?:(?<=o2)|(?<=pleth))po(?![a-z]))"), " post"),
+    (re.compile(r"(?<=\b[A-Z])\.(?=[A-Z]\b)"), ""),
+)
 
 
 @dataclass(frozen=True)
@@ -115,6 +123,8 @@ def match_name(name: str) -> Match | None:
         return None
     if re.fullmatch(r"SPO2[-_]R(ATE)?", own):  # GE's name for the oximeter's rate
         return Match(Channel.PULSE, (0, 2, 0), sure=True)
+    for spelling, usual in _SPELLINGS:
+        own = spelling.sub(usual, own)
     return _match([*(word for word in before if word in _KNOWN - {"care"}), *words(own)])
 
 

@@ -51,7 +51,8 @@ def choose_tracks(tracks: Sequence[Track], names: Mapping[Channel, str]) -> Choi
             choice.left_out[track] = track.unread or "not named like a channel"
     _refuse_slow_waves(tracks, choice, names)
     if not choice.tracks:
-        doubts = [f"{t.name!r} {why}. " for t, why in choice.left_out.items() if match_name(t.name)]
+        explained = (t for t in choice.left_out if match_name(t.name) or t.unread)
+        doubts = [f"{track.name!r} {choice.left_out[track]}. " for track in explained]
         raise RecordingError(
             f"no ECG, PPG, respiration or SpO2 among the signals of {_listing(tracks)}. "
             f"{''.join(doubts[:5])}Say which is which, as in --channel ecg=NAME"

@@ -2,6 +2,9 @@
 
 import errno
 import importlib
+import os
+import shlex
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -74,7 +77,8 @@ def library(module: str, path: Path) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        sudo = "" if os.access(sys.prefix, os.W_OK) else "sudo "
         raise RecordingError(
-            f"reading {path} needs {module.partition('.')[0]}, which the extra cotside[formats] "
-            f"brings ({error}). In Cotside's folder, run: make install"
+            f"reading {path} needs {module.partition('.')[0]} ({error}). Install the extra: "
+            f"{sudo}{shlex.quote(sys.executable)} -m pip install 'cotside[formats]'"
         ) from None

@@ -153,6 +153,10 @@ class Series:
         coarse = survey.shared and len(survey.steps)
         quantum_s = float(np.median(survey.steps)) * unit_s if coarse else 0.0
         found_hz = estimate_rate_hz((run[1] for run in runs()), quantum_s, stated_hz)
+        if quantum_s > 59 and len(survey.steps) < 4:
+            # Too few minutes for a slope. The fullest is whole, or none is.
+            fullest = np.unique(np.concatenate([run[1] for run in runs()]), return_counts=True)[1]
+            found_hz = stated_hz or fullest.max() / quantum_s
         rate_hz = found_hz or stated_hz
         if not rate_hz:
             raise RecordingError(
@@ -171,6 +175,11 @@ class Series:
                 "rate changes, or resample it",
             ) from None
         if quantum_s > 0.99:
+            placer.jitter_s = 0.0
+            track = track.noting(
+                f"has times in steps of {quantum_s:.3g} s, so its samples were spaced evenly, "
+                f"{rate_hz:g} a second."
+            )
             # The first second, or minute, has only its last rows.
             rows = sum(int(np.sum(run[1] == 0)) for run in islice(runs(), 2))
             track = replace(track, start=track.start.later(max(quantum_s - rows / rate_hz, 0)))

@@ -225,11 +225,18 @@ class _LongReader:
         self._unit = _position(table, [_UNIT])
         self.positions = [n for n in (name, value, self._unit) if n is not None]
         self._series: dict[tuple[str, str], Series | None] = {}
+        self._spellings: dict[str, str] = {}
         self._times: dict[Series, TimeColumn] = {}
         self._first_row: Rows | None = None
 
     def take(self, rows: Rows) -> None:
         names = rows.text(self._name)
+        # "hr" and "HR." are one signal, which keeps its first spelling.
+        usual = {
+            name: self._spellings.setdefault(name.casefold().strip(" .*"), name)
+            for name in dict.fromkeys(names)
+        }
+        names = [usual[name] for name in names]
         units = [""] * len(names) if self._unit is None else rows.text(self._unit)
         groups: dict[tuple[str, str], list[int]] = {}
         for row, key in enumerate(zip(names, units, strict=True)):
@@ -265,4 +272,9 @@ class _LongReader:
     def tracks(self) -> list[Track]:
         unread = dict.fromkeys(name for (name, _), series in self._series.items() if not series)
         listed = [Track(self._table.path, name) for name in unread]
+        if not self._series:
+            heading = self._table.names[self._name]
+            raise RecordingError(
+                f"{self._table.path} names no signal under {heading!r}. Fill it in."
+            )
         return _tracks(self._times, self._request) + listed

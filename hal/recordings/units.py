@@ -100,7 +100,8 @@ def _numeric(channel: Channel, track: Track) -> Track:
     if plain(track.unit) in _MILLIVOLTS and not _mostly_within(_positive_values(track), low, high):
         raise Misfit(f"is in {track.unit}, and not in {unit}")
     values = _positive_values(track)
-    if len(values) < _FEWEST_VALUES:
+    fractions = channel is Channel.SPO2 and _mostly_within(values, 0.4, 0.999)
+    if len(values) < _FEWEST_VALUES and not fractions:
         return replace(track, unit=unit)
     shares = {f: np.mean((values * f >= low) & (values * f <= high)) for f in (1, *others)}
     factor = max(shares, key=shares.__getitem__)

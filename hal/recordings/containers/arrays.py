@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from hal.blocks import Samples
 from hal.recordings import limits
 from hal.recordings.channels import numbered, plain, split_unit
 from hal.recordings.spool import Spool
@@ -126,15 +125,20 @@ def _array_columns(path: Path, key: str, array: Any, facts: _Facts) -> list[_Col
     group, own = _split(key)
     bare = re.fullmatch(_CONTENT, plain(own))
     if array.dtype.names:
-        fields = [name for name in array.dtype.names if array.dtype[name].kind in "fiub"]
+        fields = [n for n in array.dtype.names if array.dtype[n].kind in "fiub" or time_name(n)]
         read_field = lambda name, rows: array[rows][name].ravel()  # noqa: E731
         return [_Column(key, name, len(array), partial(read_field, name)) for name in fields]
+    if own == "axis1" and facts.all(group, "pandastype"):  # the index of a data frame
+        stamps = any(str(kind).startswith("datetime") for kind in facts.all(key, "kind"))
+        return [_Column(key, f"{group}/time", len(array), array.__getitem__)] * stamps
     if len(array.shape) == 1:
         return [_Column(key, group if bare and group else key, len(array), array.__getitem__)]
     across = int(array.shape[1] <= array.shape[0])
     count, length = array.shape[across], array.shape[1 - across]
     limits.check_count(path, count, limits.SIGNALS, "signals")
-    lists = facts.all(key, _LABELS) + facts.all(group, f"{re.escape(plain(own))[:1]}{_LABELS}")
+    lists = facts.all(key, _LABELS) + facts.all(group, f"{plain(own).removesuffix('values')}items")
+    lists = [each if isinstance(each, list) else [each] for each in lists]
+    lists += facts.all(group, f"{re.escape(plain(own))[:1]}{_LABELS}")
     fitting = (each for each in lists + facts.all(group, _LABELS) if isinstance(each, list))
     labels = next((each for each in fitting if len(each) == count), None)
     if labels:
@@ -181,15 +185,21 @@ def _unit(column: _Column, facts: _Facts) -> str:
     return unit if known else split_unit(column.name)[1]
 
 
-def _values(column: _Column, facts: _Facts) -> Iterator[Samples]:
+def _values(column: _Column, facts: _Facts) -> Iterator[Any]:
+    """Runs of numbers, or of the texts of times."""
+
     def number(pattern: str, default: float) -> float:
         return as_number(next(iter(facts.all(column.key, pattern)), None), default)
 
     missing = number("fillvalue|missingvalue(marker)?", math.nan)
     scale, offset = number("scalefactor", 1.0), number("addoffset", 0.0)
     for at in range(0, column.length, _RUN_SAMPLES):
-        values = np.asarray(column.read(slice(at, at + _RUN_SAMPLES)), np.float64)
-        yield np.where(np.isinf(values) | (values == missing), np.nan, values * scale + offset)
+        cells = np.asarray(column.read(slice(at, at + _RUN_SAMPLES)))
+        if cells.dtype.kind in "SO":
+            yield [cell.decode(errors="replace") for cell in cells.tolist()]
+        else:
+            values = cells.astype(np.float64)
+            yield np.where(np.isinf(values) | (values == missing), np.nan, values * scale + offset)
 
 
 def as_number(fact: Any, default: float) -> float:

@@ -11,6 +11,7 @@ from hal.recordings import limits
 from hal.recordings.containers.arrays import Contents, array_names, array_tracks
 from hal.recordings.containers.prevent import take_prevent_tracks
 from hal.recordings.tables import Request
+from hal.recordings.times import time_name
 from hal.recordings.tracks import Track
 
 _MOST_FACT_BYTES = 1_000_000
@@ -57,6 +58,7 @@ def _contents(path: Path) -> Iterator[Contents]:
 def _add_dataset(contents: Contents, key: str, dataset: Any, h5py: Any) -> None:
     matlab = contents.facts.get(f"{key}/MATLAB_class", "double")
     numeric = dataset.dtype.kind in "fiub"
+    stamps = h5py.check_string_dtype(dataset.dtype) and time_name(key.rpartition("/")[2])
     small = dataset.nbytes <= _MOST_FACT_BYTES
     if dataset.external or dataset.is_virtual:
         contents.unread[key] = "is kept in another file"
@@ -71,7 +73,7 @@ def _add_dataset(contents: Contents, key: str, dataset: Any, h5py: Any) -> None:
     elif f"{key}/MATLAB_object_decode" in contents.facts:
         contents.unread[key] = f"is a MATLAB {matlab}, which only MATLAB can read"
     elif (numeric and dataset.size > 1 and dataset.ndim <= 2) or (
-        dataset.dtype.names and dataset.ndim == 1
+        (dataset.dtype.names or stamps) and dataset.ndim == 1
     ):
         contents.arrays[key] = dataset
     elif small and dataset.size <= limits.SIGNALS and dataset.size:

@@ -50,7 +50,7 @@ def _sheet_tracks(sheet: Any, path: Path, request: Request, unpacker: Unpacker) 
     if not holds_signals(table, request):
         return table_tracks(table, request)
     if table.is_prose():
-        return [Track(path, f"sheet {sheet.title!r}", unread="holds words, and few numbers")]
+        return [Track(path, f"sheet {sheet.title!r}", unread="holds few numbers, or none")]
     whole = _as_text(sheet, path, unpacker, None) or head
     return table_tracks(text_table(whole, request, sheet=True), request)
 

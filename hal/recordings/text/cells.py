@@ -8,6 +8,9 @@ from collections.abc import Iterable
 _NO_VALUE = {"", "-", "--", "---", "\u2013", "\u2014", "?", "-?-", "."}
 _NO_VALUE |= {"na", "n/a", "#n/a", "nan", "-nan", "null", "none", "inf", "-inf", "+inf"}
 _NO_VALUE |= {"#div/0!", "#value!", "#num!", "#nv", "<na>", "\\n"}
+# What monitors write in a number's place.
+_NO_VALUE |= {"x", "xxx", "*", "**", "***", "err", "error", "inv", "invalid", "no signal", "off"}
+_NO_VALUE |= {f"{part} off" for part in ("probe", "sensor", "lead", "leads")}
 LONGEST_CELL = 100  # of a number or a time
 _WRAPPING = " \t\x1a\u200b\ufeff'\""
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")

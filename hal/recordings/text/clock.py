@@ -18,6 +18,12 @@ _TIME = re.compile(
 )
 _ISO_LINES = re.compile(r"(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)++")
 _ISO_ZONE = re.compile(r"(?:Z|[+-]\d\d:\d\d)?$")
+_DIGITS_STAMP = re.compile(
+    r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T _-]?([0-2]\d)([0-5]\d)([0-5]\d)"
+    r"(?:\.?(\d{1,9}))?(z?)",
+    re.I,
+)
+_DOTTED_TIME = re.compile(r"(?<![\d.])([0-2]?\d)\.([0-5]\d)\.([0-5]\d(?:[.,]\d+)?)$")
 _ELAPSED_DAYS = re.compile(r"(\d+) days?")
 _UNREADABLE = "is not a time. Write seconds, 14:05:09.250 or 2024-03-01 14:05:09.250"
 
@@ -27,6 +33,15 @@ class Stamp(NamedTuple):
     time_s: float  # into that day
     utc_offset_s: int | None
     has_hours: bool
+
+
+def with_colons(cell: str) -> str:
+    """20240301T140509 and 14.05.09 as they are usually written."""
+    if ":" in cell or len(cell) > LONGEST_CELL:
+        return cell
+    if found := _DIGITS_STAMP.fullmatch(cell):
+        return found.expand(r"\1-\2-\3 \4:\5:\6.") + (found[7] or "0") + found[8]
+    return _DOTTED_TIME.sub(r"\1:\2:\3", cell)
 
 
 def parse_stamp(cell: str, *, hours_first: bool = False) -> Stamp:

@@ -39,7 +39,7 @@ def _encoding(path: Path, head: bytes) -> str:
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > 0.9 * len(zeros) and head.count(0) < 0.55 * len(head):
             return encoding
-    if b"\0" in head[:1024]:
+    if len(re.findall(rb"[\0-\x08]", head[:1024].rstrip(b"\0") or head)) > 2:
         raise RecordingError(
             f"{path} is not text, and no other format that Cotside reads. If it is a workbook or "
             "an archive, save it as .xlsx or CSV, or unpack it."

@@ -55,6 +55,10 @@ class Columns:
     def decimal_mark(self, position: int) -> str | None:
         return None
 
+    def first_cell(self, position: int) -> str:
+        """Of a table of text."""
+        return ""
+
     def position(self, column: int | str) -> int:
         if isinstance(column, int):
             return column
@@ -88,7 +92,7 @@ class Rows:
     def without_blank(self, positions: Sequence[int]) -> "Rows":
         """Without the rows that have nothing in any of these columns."""
         first = self.columns[positions[0]]
-        if not (np.isnan(first).any() if isinstance(first, np.ndarray) else "" in first):
+        if not (np.isnan(first).any() if isinstance(first, np.ndarray) else {"", "-"} & {*first}):
             return self
         cells = zip(*map(self.text, positions), strict=True)
         return self.only([n for n, row in enumerate(cells) if not all(map(is_no_value, row))])
@@ -159,6 +163,9 @@ class Table(Columns):
 
     def runs(self, wanted: Sequence[int]) -> Iterator[Rows]:
         return self.chunks()
+
+    def first_cell(self, position: int) -> str:
+        return next((row[position] for row in self._layout.sample if position < len(row)), "")
 
     def is_prose(self) -> bool:
         """Whether few of its first cells are numbers, as in a file of notes."""

@@ -107,9 +107,55 @@ def test_times_without_a_unit_are_recognised(table, zero, second, start):
     assert reading_of(open_recording([path])).start.text == start
 
 
-def test_times_that_could_be_in_two_units_are_asked_about(table):
-    with pytest.raises(RecordingError, match="seconds or milliseconds"):
-        whole(table(time=300 * np.arange(120), SpO2=SPO2))
+@pytest.mark.parametrize(("step", "other"), [(300, "milliseconds"), (1 / 60, "minutes")])
+def test_times_that_could_be_in_two_units_are_asked_about(table, step, other):
+    with pytest.raises(RecordingError, match=f"seconds or {other}"):
+        whole(table(time=step * np.arange(120), SpO2=SPO2))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "h5"])
+@pytest.mark.parametrize(
+    "form", ["%Y%m%d%H%M%S", "%H%M%S", "%Y%m%dT%H%M%S", "%d.%m.%Y %H.%M.%S", "%d/%m/%Y %H:%M"]
+)
+def test_a_clock_is_no_count_of_seconds(tmp_path, suffix, form):
+    stamps = [f"{START + timedelta(seconds=n):{form}}" for n in range(120)]
+    cells = [int(stamp) if stamp.isdigit() else stamp for stamp in stamps]
+    path = save(tmp_path / f"a.{suffix}", {"time": cells, "SpO2": SPO2})
+    assert whole(path).waves["spo2"].samples.tolist() == SPO2.tolist()
+    assert reading_of(open_recording([path])).start.text.endswith("14:00:00")
+
+
+def test_a_spreadsheets_date_and_time_in_two_columns_pass_midnight(tmp_path):
+    days, seconds = np.divmod(np.arange(120) - 60, 86_400)
+    columns = {"Date": 45_366 + days, "Time": seconds / 86_400, "SpO2": SPO2}
+    assert whole(save(tmp_path / "a.csv", columns)).waves["spo2"].samples.tolist() == SPO2.tolist()
+
+
+def test_a_data_frames_index_is_its_time(tmp_path):
+    stamps = np.datetime64(START, "ns") + np.arange(120).astype("timedelta64[s]")
+    with pytest.importorskip("h5py").File(tmp_path / "a.h5", "w") as file:
+        frame = {"axis1": stamps.astype(int), "block0_values": SPO2[:, None]}
+        file.create_group("df").update(frame, block0_items=np.array([b"SpO2"]))
+        file["df"].attrs["pandas_type"], file["df/axis1"].attrs["kind"] = "frame", "datetime64"
+    text = save(tmp_path / "a.csv", {"": stamps.astype(str), "SpO2": SPO2})
+    for path in (text, tmp_path / "a.h5"):
+        assert whole(path).waves["spo2"].samples.tolist() == SPO2.tolist()
+
+
+def test_a_long_table_may_spell_a_name_in_several_ways_and_give_words_for_no_value(tmp_path):
+    names, values = ["SpO2", "spo2", "SPO2."] * 40, ["Probe off", *map(str, SPO2[1:])]
+    path = save(tmp_path / "a.csv", {"time": range(120), "signal": names, "value": values})
+    np.testing.assert_array_equal(whole(path).waves["spo2"].samples, [np.nan, *SPO2[1:]])
+
+
+@pytest.mark.parametrize(
+    ("pre", "post"),
+    [("SpO2pr", "SpO2po"), ("Sp O2 pre", "Sp O2 post"), ("SaO2 right hand", "SaO2 foot")],
+)
+def test_probes_as_devices_and_people_label_them(tmp_path, pre, post):
+    columns = {"time": range(120), post: SPO2 - 9, pre: SPO2, "SpO2 PR": SPO2 + 60}
+    waves = whole(save(tmp_path / "a.csv", columns)).waves
+    assert {c: wave.label for c, wave in waves.items()} == {"spo2": pre, "pulse": "SpO2 PR"}
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if name != "Recorded stay"])
