@@ -77,7 +77,7 @@ def _play(args: argparse.Namespace) -> None:
     if config.outputs.driver != "gpio" or config.mattress.drive != "amplifier":
         raise UsageError(
             'the test drive needs driver = "gpio" and drive = "amplifier"; '
-            "for any other player use `cotside-lab mattress wav`"
+            "for any other player use `cotside-lab mattress wav --out drive.wav`"
         )
     check_cards(config.outputs, config.mattress)
     playback = drive.Playback(drive.render(args.levels))
@@ -101,7 +101,7 @@ def _play(args: argparse.Namespace) -> None:
         )
     played = {"version": PLAYED_VERSION, "device": config.mattress.device, **asdict(card)}
     replace_file(config.state_dir / PLAYED, json.dumps(played).encode())
-    print("Done. Stop the log and give it to `cotside-lab mattress calibrate`.")
+    print("Done. Stop the log, and run: cotside-lab mattress calibrate LOG --out mattress.json")
 
 
 def _write(args: argparse.Namespace) -> None:

@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
         replaced = [earlier.pop(topic(cot, Subject.OFFER), b"") for cot in cots]
         for sha256 in _bundles(replaced) - _bundles(list(earlier.values())) - {offer.sha256}:
             connection.publish(bundle_topic(sha256), b"", retain=True)
-    print("Each box checks it for itself. `cotside-lab ward` shows the outcome.")
+    print("Each box checks it for itself. `cotside-lab ward --broker URL` shows the outcome.")
     return 0
 
 

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--record",
         nargs="+",
         metavar="INPUT",
-        help="WFDB, EDF or CSV files of one infant that start together, or a recorded stay",
+        help="one infant's files, as for replay, or a recorded stay",
     )
     source.add_argument("--seed", type=int, metavar="N", help="a simulated infant (default: 1)")
     parser.add_argument(

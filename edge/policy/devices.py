@@ -36,21 +36,21 @@ def calibrated_amplifier(
         return None
     if mattress.calibration is None:
         raise UsageError(
-            'mode = "treat" cannot drive an amplifier that has not been calibrated; run '
-            "`cotside-lab mattress` and set calibration in [mattress] to the file it writes"
+            'mode = "treat" cannot drive an amplifier that has not been calibrated; follow '
+            "`cotside-lab mattress --help`, and set calibration in [mattress] to the file it writes"
         )
     check_cards(settings, mattress)
     calibration = Calibration.load(mattress.calibration)
     if calibration.device != mattress.device:
         raise UsageError(
             f"{mattress.calibration} was measured on sound device {calibration.device!r}, not "
-            f"{mattress.device!r}; calibrate again with `cotside-lab mattress`"
+            f"{mattress.device!r}; to calibrate again, see `cotside-lab mattress --help`"
         )
     level = calibration.level_for(mattress.displacement_um)
     if calibration.card is None:
         log.warning(
             "%s holds no mixer levels or USB port, so a change of either would go unnoticed; "
-            "calibrate again with `cotside-lab mattress`",
+            "to calibrate again, see `cotside-lab mattress --help`",
             mattress.calibration,
         )
     return Amplifier(mattress.device, level, calibration.card)

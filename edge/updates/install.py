@@ -45,7 +45,7 @@ def read_verified(path: Path, key_paths: Sequence[Path]) -> tuple[bytes, str]:
     data = read_file(path)
     if not signature_path(path).exists():
         raise UsageError(
-            f"it is unsigned; sign it with `cotside-lab sign` and put "
+            f"it is unsigned; sign it with `cotside-lab sign BUNDLE --key NAME.key` and put "
             f"{shown(signature_path(path))} beside it"
         )
     signature = Signature.load(signature_path(path))

@@ -90,5 +90,5 @@ class Calibration:
             cause = str(error)
         raise DeviceError(
             f"cannot use the mattress calibration {path}: {cause}; "
-            "make one with `cotside-lab mattress`"
+            "to make one, see `cotside-lab mattress --help`"
         )

@@ -33,7 +33,7 @@ MAX_MEMBERS = 4096
 MB = 2**20
 
 _NAME = re.compile(r"(\w[\w.-]*/)*\w[\w.-]*", re.ASCII)
-_AGAIN = "write it again with `cotside-lab train`"
+_AGAIN = "write it again with `cotside-lab train DIR --out FILE`"
 # What zipfile raises for damage, by where the damage lies.
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OverflowError)
 

@@ -120,7 +120,7 @@ def write_truth(record: Path | str, truth: Truth) -> None:
 def read_truth(record: Path | str) -> Truth:
     """The truth beside a record from `cotside-lab simulate`, named with or without `.hea`."""
     facts_path, marks_path = _paths(record)
-    remedy = "write the record again with `cotside-lab simulate`"
+    remedy = "write the record again with `cotside-lab simulate --out DIR`"
     try:
         facts = json.loads(facts_path.read_text(encoding="utf-8"))
         if facts["version"] not in _READABLE:

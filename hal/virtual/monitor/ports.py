@@ -59,7 +59,10 @@ def open_device(path: Path) -> SerialLine:
         with serial.Serial(str(path), 115200) as port:
             return SerialLine(os.dup(port.fileno()))
     except OSError as error:
-        raise DeviceError(f"{error}. Check the port's name and its permissions.") from error
+        cause = os.strerror(error.errno) if error.errno else "it is not a serial port"
+        raise DeviceError(
+            f"cannot use {path}: {cause}. Check the port's name and its permissions."
+        ) from error
 
 
 class PseudoTerminal(SerialLine):
