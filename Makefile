@@ -31,7 +31,9 @@ lint: .venv/.test-tools  ## ruff, mypy and the import directions
 	$(BIN)/lint-imports
 
 factory: .venv/.installed  ## make the factory bundle again
-	$(BIN)/cotside-lab simulate --out out/factory --infants 12 --hours 24 --seed 2026
+	rm -rf out/factory
+	$(BIN)/cotside-lab simulate --out out/factory/plain --infants 10 --hours 18 --seed 2027
+	$(BIN)/cotside-lab simulate --out out/factory/varied --infants 6 --hours 24 --seed 2026 --population varied
 	$(BIN)/cotside-lab train out/factory --out models/bundle/factory.bundle --serial 1 --seed 2026
 
 peers: .venv-peers/.installed  ## install the benchmarks' peers into .venv-peers
