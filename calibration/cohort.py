@@ -45,6 +45,7 @@ class Notes:
     stimulated_s: Periods = ()
     marked_bradycardias_s: Sequence[float] | None = None
     artifact_s: Periods = ()  # events that a person called artifact: neither events nor quiet time
+    read: Sequence[str] = ()  # what was read from the files, left out or mended
 
 
 class Infant:
@@ -54,6 +55,7 @@ class Infant:
         self.folder = folder
         self._notes = Notes(**json.loads((folder / "notes.json").read_text()))
         self.name, self.simulated = self._notes.name, self._notes.simulated
+        self.read = self._notes.read
 
     def __reduce__(self) -> tuple[type["Infant"], tuple[Path]]:
         return Infant, (self.folder,)

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import math
 import shutil
+import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -23,7 +24,7 @@ from edge.stay.files import read_events, read_summary
 from edge.stay.reviews import read_reviews
 from hal.blocks import Block, Channel, Recording
 from hal.errors import RecordingError
-from hal.recordings import find_infants, open_recording, read_marked_onsets, read_table
+from hal.recordings import find_infants, open_recording, read_marked_onsets, read_table, reading_of
 from hal.recordings.stay.reader import is_stay
 from hal.virtual.infant import Truth, read_truth
 from models.artifact import ArtifactModel
@@ -140,6 +141,8 @@ def observe(
             f"cannot make the cache {cache_dir}: {error.strerror}; give --cache another folder"
         ) from None
     infants = map_parallel(partial(_observe, artifact, config, cache_dir), sources, "Signals")
+    for line in (line for infant in infants for line in infant.read):
+        print(line, file=sys.stderr)
     for entry in cache_dir.glob(f"{CACHE_PREFIX}{'[0-9a-f]' * 32}"):
         if time.time() - entry.stat().st_mtime > UNUSED_CACHE_S:
             shutil.rmtree(entry, ignore_errors=True)
@@ -178,7 +181,8 @@ def _notes(parts: list[tuple[Source, Recording]], starts_s: list[int]) -> Notes:
     marks_s = read_marked_onsets(first.paths)
     simulated = any(recording.simulated for _, recording in parts)
     marked_s = None if marks_s is None else marks_s.tolist()
-    return Notes(first.name, simulated, care_s, stimulated_s, marked_s, artifact_s)
+    read = [line for _, recording in parts for line in reading_of(recording).lines()]
+    return Notes(first.name, simulated, care_s, stimulated_s, marked_s, artifact_s, read)
 
 
 def _shifted(periods_s: Periods, by_s: float) -> list[tuple[float, float]]:

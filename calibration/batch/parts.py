@@ -3,7 +3,7 @@
 import hashlib
 import json
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from edge.stay.files import DAYS
 from edge.stay.strips import StripSettings
 from hal.blocks import Channel
 from hal.errors import HalError
-from hal.recordings import open_recording
+from hal.recordings import open_recording, reading_of
 from models.bundle import load_factory
 
 Row = dict[str, Any]
@@ -60,6 +60,7 @@ class Done:
     part: Path | None
     problem: str = ""  # why there is none
     reused: bool = False
+    read: Sequence[str] = ()  # names files and dates, so it is said and not kept
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def make_part(job: Job, record: Record) -> Done:
         path = job.parts_dir / f"{_digest(job, record)}.json"
         if _is_whole(path):
             return Done(path, reused=True)
-        part = _summarise(job, record)
+        part, read = _summarise(job, record)
     except (HalError, UsageError, OSError) as error:
         return Done(None, str(error))
     except Exception as error:  # one strange record must not stop thousands
@@ -89,7 +90,7 @@ def make_part(job: Job, record: Record) -> Done:
         draft = Path(scratch, path.name)
         draft.write_text(json.dumps(vars(part)))
         draft.replace(path)
-    return Done(path)
+    return Done(path, read=read)
 
 
 def _is_whole(path: Path) -> bool:
@@ -115,17 +116,18 @@ def _digest(job: Job, record: Record) -> str:
     return hashlib.sha256(repr(inputs).encode()).hexdigest()[:32]
 
 
-def _summarise(job: Job, record: Record) -> Part:
+def _summarise(job: Job, record: Record) -> tuple[Part, list[str]]:
     unit = job.config.round if job.config else None
     if record.is_stay:
         stay = read_stay(record.paths[0], unit)
         logged = mapping([{}, *stay.noted(Kind.SETTINGS)][-1].get("settings"))
-        return _part(job, record, stay, dict(mapping(logged.get("events"))))
+        return _part(job, record, stay, dict(mapping(logged.get("events")))), []
     config = _only_measuring(job.config or Config())
     recording = open_recording(record.paths, job.channel_names, job.rate_hz)
     with tempfile.TemporaryDirectory(dir=job.parts_dir) as scratch:
         replay(recording, Path(scratch), config)
-        return _part(job, record, read_stay(Path(scratch), unit), asdict(config.events))
+        part = _part(job, record, read_stay(Path(scratch), unit), asdict(config.events))
+    return part, reading_of(recording).lines()
 
 
 def _only_measuring(config: Config) -> Config:

@@ -95,6 +95,8 @@ def _make_parts(
     results = each_parallel(partial(make_part, job), records, "Records")
     for record, done in zip(records, results, strict=True):
         reused += done.reused
+        for line in done.read:
+            print(line, file=sys.stderr)
         if done.part:
             parts.append(done.part)
         else:

@@ -23,7 +23,11 @@ _ECG = _set("ecg ekg electrocardiogram")
 _LEADS = _set(
     "i ii iii avr avl avf v v1 v2 v3 v4 v5 v6 mcl mcl1 mcl2 mcl3 mcl4 mcl5 mcl6 mli mlii mliii"
 )
-_PLETH = _set("ppg pleth plethysmogram plethysmograph photoplethysmogram bvp")
+_PLETH = _set("ppg pleth bvp") | {
+    f"{photo}plethysmo{ending}"
+    for photo in ("", "photo")
+    for ending in ("", "gram", "graph", "graphy")
+}
 _BREATH = _set("resp rsp respiration respiratory breathing impedance imped airflow")
 _ABDOMEN = _set("abd abdo abdomen abdominal")
 _CHEST = _set("chest thor tho thorax thoracic ribcage rcg tthor")
@@ -38,9 +42,9 @@ _RIGHT, _LEFT = _set("right r"), _set("left l")
 _TYPES = _ECG | _PLETH | _BREATH | _ABDOMEN | _CHEST | _SATURATION | _PULSE | _set("hr heart lead")
 # These say nothing against a name.
 _HARMLESS = _set(
-    "nom mdc elec potl card beat o2 oxygen art ductal hand wrist finger ear probe sensor belt band "
-    "effort res imp rip raw filtered clean signal value data ir ch channel perc pct percent ml "
-    "monitor infant baby neonatal care rr"
+    "nom mdc elec potl card beat o2 oxygen blood art ductal hand wrist finger ear probe sensor "
+    "belt band effort res imp rip raw filtered clean signal value data ir ch channel perc pct "
+    "percent ml monitor infant baby neonatal care rr"
 )
 # These name something about a signal, or another signal altogether.
 _OTHER = _set(

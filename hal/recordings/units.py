@@ -60,8 +60,11 @@ def _converted(track: Track, unit: str, convert: Callable[[Samples], Samples], n
 
 def _ecg_in_millivolts(track: Track) -> Track:
     stated = _MILLIVOLTS.get(plain(track.unit))
-    factor, size, note = stated or 1.0, _qrs_size(track), ""
-    if size and not _BELIEVED_MV[0] <= size * factor <= _BELIEVED_MV[1]:
+    factor, sizes, note = stated or 1.0, _qrs_sizes(track), ""
+    believed = (sizes * factor >= _BELIEVED_MV[0]) & (sizes * factor <= _BELIEVED_MV[1])
+    # Artifact can outnumber the beats, so a stated unit needs only a few to bear it out.
+    if len(sizes) and believed.mean() < (0.1 if stated else 0.5):
+        size = float(np.median(sizes[~believed]))
         units = {1e3: "volts", 1.0: "millivolts", 1e-3: "microvolts"}
         likely = [each for each in units if _LIKELY_MV[0] <= size * each <= _LIKELY_MV[1]]
         factor = likely[0] if likely else 10.0 ** -round(math.log10(size))
@@ -73,11 +76,11 @@ def _ecg_in_millivolts(track: Track) -> Track:
     return _converted(track, "mV", lambda samples: samples * factor, note)
 
 
-def _qrs_size(track: Track) -> float | None:
-    """From windows that are spiky, as an ECG is. A lead that is off says nothing of the unit."""
+def _qrs_sizes(track: Track) -> Samples:
+    """From spiky windows in a row. A lead that is off, or jolted, says nothing of the unit."""
     length = round(_WINDOW_S * track.rate_hz)
     sizes: list[float] = []
-    held = np.empty(0)
+    held, was_spiky = np.empty(0), False
     for _, samples in track.pieces():
         held = np.concatenate([held, samples[np.isfinite(samples)]])
         whole = len(held) // length * length
@@ -89,10 +92,12 @@ def _qrs_size(track: Track) -> float | None:
         slopes = np.abs(windows[:, span:] - windows[:, :-span])
         usual, steepest = np.percentile(slopes, [50, 99], axis=1)
         finest = np.where(slopes > 0, slopes, np.inf).min(axis=1)
-        sizes += heights[(steepest > 6 * usual) & (heights > 10 * finest)].tolist()
+        spiky = (steepest > 6 * usual) & (heights > 10 * finest)
+        sizes += heights[spiky & np.append(was_spiky, spiky[:-1])].tolist()
+        was_spiky = spiky[-1]
         if len(sizes) >= _ENOUGH_WINDOWS:
             break
-    return float(np.median(sizes)) if len(sizes) >= 2 else None
+    return np.array(sizes)
 
 
 def _numeric(channel: Channel, track: Track) -> Track:

@@ -176,6 +176,20 @@ def test_an_ecg_without_a_unit_is_measured(table, block, factor, unit):
     assert unit in notes(path)
 
 
+@pytest.mark.parametrize("beats_s", [0, 12])
+def test_a_saturated_lead_does_not_change_a_stated_unit(tmp_path, block, beats_s):
+    jolt = np.concatenate([np.full(1400, 60.0), np.linspace(-60, 60, 30), np.full(570, 60.0)])
+    ecg = block.waves["ecg"].samples
+    ecg = np.concatenate([jolt, jolt, *[100 * ecg] * (2 if beats_s else 0), ecg[: 500 * beats_s]])
+    (path,) = writers.write_edf(tmp_path, Block(0, 2 * len(ecg), {Channel.ECG: Wave(500, ecg)}))
+    np.testing.assert_allclose(whole(path).waves["ecg"].samples, ecg, atol=0.01)
+
+
+def test_a_real_matlab_file_gives_its_three_channels(real_data):
+    waves = whole(real_data / "mccribs" / "Test_Data_01_preproc.mat").waves
+    assert {c: wave.rate_hz for c, wave in waves.items()} == {"resp": 50, "ppg": 50, "spo2": 50}
+
+
 def test_the_pre_ductal_probe_is_read_and_all_else_is_named(table):
     path = table(time=range(120), SpO2_post=SPO2 - 9, SpO2_pre=SPO2, Temp=SPO2 - 55)
     assert whole(path).waves["spo2"].samples.tolist() == SPO2.tolist()
