@@ -13,7 +13,7 @@ from hal.blocks import Channel
 from hal.outputs import Button
 from hal.outputs.simulated import press, read_changes
 from hal.virtual.infant import Episode, VirtualInfant
-from hal.virtual.monitor import Fault
+from hal.virtual.monitor import Fault, Setup
 from tests.hil.rig import Rig, of_kind
 from tests.waiting import eventually
 
@@ -82,6 +82,25 @@ def test_a_long_absence_or_another_patient_holds_the_mattress_but_no_alarm(tmp_p
         rig.stop()
     confirmed = [(e["action"], e["by"]) for e in of_kind(rig.stay, "control")]
     assert confirmed == [("confirm", "command"), ("confirm", "button")]
+
+
+def test_the_monitors_discharge_is_noticed_and_none_of_its_identifiers_is_kept(tmp_path):
+    first = Setup(family_name="Placeholder", record_number="MRN73519")
+    with Rig(tmp_path, tables=f"{TABLES}[recording]\nenabled = true\n") as rig:
+        monitor = rig.serve(iter(Sensors()), setup=first)
+        rig.start()
+        rig.wait_for(lambda status: status["counts"]["mattress"])
+        monitor.inject(Fault.DISCHARGE)
+        status = rig.wait_for(lambda status: "infant_unconfirmed" in alarms(status))
+        assert status["infant_in_doubt"] == "monitor" and not status["mattress"]["on"]
+        earlier = rig.stay
+        assert rig.command("admit", "--infant", "B2") == 0
+        assert rig.wait_for(lambda status: status["counts"]["mattress"])["stay"] != earlier.name
+        rig.stop()
+    stored = [path.read_bytes() for path in rig.state_dir.rglob("*") if path.is_file()]
+    kept = b"".join([*stored, rig.log.read_bytes(), json.dumps(status).encode()])
+    for identifier in (first.family_name, first.record_number):
+        assert not any(identifier.encode(coding) in kept for coding in ("utf-8", "utf-16-be"))
 
 
 def test_a_restart_keeps_the_infant_and_each_mode_but_a_reboot_needs_confirming(tmp_path, capsys):

@@ -9,12 +9,29 @@ from edge.cli import main
 from edge.stay import state
 from hal.blocks import Block
 from hal.clock import SystemClock
+from hal.intellivue import MonitorSource
 from hal.virtual.infant import Episode, VirtualInfant
 from tests.edge.service.fed import Fed
 from tests.hil.rig import of_kind
 from tests.waiting import eventually
 
 DAY_S = 86400
+
+
+def test_nothing_is_learned_or_scored_until_the_infant_is_confirmed(tmp_path, mocker):
+    def learned(t_s):
+        forecasts = next(s for s, _ in fed.seen if s["duration_s"] == t_s)["forecasts"]
+        return [forecasts["event"]["learning"]["hours"], forecasts["event"]["scored_hours"]]
+
+    fed = Fed(tmp_path, mocker, mode="shadow")
+    mocker.patch.object(MonitorSource, "patient_changes", 0)
+    at = {
+        60: partial(setattr, MonitorSource, "patient_changes", 1),
+        1260: partial(fed.request, "confirm"),
+    }
+    fed.run(VirtualInfant(1, 2460, script=[]).blocks(60_000), at)
+    assert learned(1260) == learned(60)
+    assert all(after > held for after, held in zip(learned(2460), learned(1260), strict=True))
 
 
 def test_an_event_cut_short_by_a_discharge_is_not_the_next_infants(tmp_path, mocker):
