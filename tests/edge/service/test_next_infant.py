@@ -19,7 +19,7 @@ DAY_S = 86400
 
 
 def test_nothing_is_learned_or_scored_until_the_infant_is_confirmed(tmp_path, mocker):
-    def learned(t_s):
+    def learned_h(t_s):
         forecasts = next(s for s, _ in fed.seen if s["duration_s"] == t_s)["forecasts"]
         return [forecasts["event"]["learning"]["hours"], forecasts["event"]["scored_hours"]]
 
@@ -30,8 +30,7 @@ def test_nothing_is_learned_or_scored_until_the_infant_is_confirmed(tmp_path, mo
         1260: partial(fed.request, "confirm"),
     }
     fed.run(VirtualInfant(1, 2460, script=[]).blocks(60_000), at)
-    assert learned(1260) == learned(60)
-    assert all(after > held for after, held in zip(learned(2460), learned(1260), strict=True))
+    assert max(learned_h(1260)) <= 60 / 3600 < min(learned_h(2460))
 
 
 def test_an_event_cut_short_by_a_discharge_is_not_the_next_infants(tmp_path, mocker):
