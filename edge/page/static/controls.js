@@ -8,6 +8,8 @@ const SHOWN_MS = 4000;
 const GIVE_UP_MS = 70_000; // the box gives up sooner
 // A question takes no answer for this long, so that a double touch cannot end a stay.
 const READ_MS = 700;
+// Their buttons show that they worked, and a reply would cover the event that is to be charted.
+const SELF_EVIDENT = ["silence", "care"];
 
 let status = null;
 let stay; // null while the cot is empty
@@ -43,7 +45,7 @@ export function openStrip(event) {
   go("strip", `strip.html?${inStay()}&onset_s=${event.onset_s}`);
 }
 
-// A refusal stays until it is touched.
+// A refusal stays until it is touched. Any other reply goes at the next touch.
 function tell(text, done) {
   const reply = say("reply", done ? text : `${text}\nTouch here to close.`);
   [reply.hidden, reply.className] = [false, done ? "done" : "refused"];
@@ -61,7 +63,8 @@ async function act(action, fields = {}) {
       body: JSON.stringify({ stay, ...fields }),
       signal: AbortSignal.timeout(GIVE_UP_MS),
     });
-    tell((await reply.text()).trim(), reply.ok);
+    if (reply.ok && SELF_EVIDENT.includes(action)) byId("reply").hidden = true;
+    else tell((await reply.text()).trim(), reply.ok);
     return reply.ok;
   } catch {
     tell("The box did not answer. See whether it acted, or use its own buttons.", false);
@@ -113,6 +116,7 @@ on("discharge", () => {
 });
 on("sure-yes", () => performance.now() - askedMs > READ_MS && leaveIfDone(agreed(), "live"));
 on("reply", () => (byId("reply").hidden = true));
+document.addEventListener("pointerdown", () => (byId("reply").hidden ||= byId("reply").matches(".done")));
 
 for (const [id, next] of [["note-text", "note-save"], ["admit-code", "admit-next"]]) {
   byId(id).addEventListener("keydown", (event) => event.key === "Enter" && byId(next).click());

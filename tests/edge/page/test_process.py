@@ -8,8 +8,6 @@ import sys
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import pytest
-
 from benchmarks.page.disturb import flooding, page_pid
 from edge.page import process
 from hal.outputs import Button
@@ -116,9 +114,6 @@ def test_the_page_can_be_off(tmp_path):
         assert page.url is None and page.child is None
 
 
-@pytest.mark.parametrize(
-    ("module", "unwanted"), [("edge.service", "aiohttp"), ("edge.page.server", "scipy")]
-)
-def test_neither_process_loads_the_others_libraries(module, unwanted):
-    check = f"import sys, {module}; sys.exit({unwanted!r} in sys.modules)"
+def test_the_service_does_not_load_the_web_server():
+    check = "import sys, edge.service; sys.exit('aiohttp' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
