@@ -181,7 +181,7 @@ def test_a_crowded_page_fits_every_screen(tab, box):
     shift = dict.fromkeys(("apneas", "bradycardias", "desaturations", "asystoles"), 100)
     box["chart"].update(last_event=EVENT, shifts=[shift | {"from": "19:00", "usable_s": 4e4}] * 2)
     see(tab, "#last", "Asystole")
-    assert tab.inner_text("#mattress") == "Mattress ON 7:12"
+    see(tab, "#mattress", "Mattress ON 7:12")
     assert tab.locator("#others span").count() == len(conditions) - 1
     for screen in SCREENS:
         resize(tab, screen)

@@ -48,6 +48,7 @@ def test_a_shift_from_admission_to_discharge(tab, tmp_path):
         add_notes(tab)
         review(tab, stay)
         do_the_ward_round(tab)
+        go_on_without_waves(tab, monitor)
         confirm_after_an_outage(tab, rig, monitor)
         discharge(tab, url, stay)
         rig.stop()
@@ -112,7 +113,7 @@ def meet_an_alarm(tab, rig, monitor, url):
     look_over(tab, "infant-in-alarm")
     touch(tab, "Silence")
     see(tab, "#silence", re.compile(r"Silenced\s\d:\d\d"))
-    assert any(change["paused_light"] for change in read_changes(rig.state_dir))
+    eventually(lambda: any(change["paused_light"] for change in read_changes(rig.state_dir)))
     touch(tab, "Live")
     look_over(tab, "live-alarm")
 
@@ -188,6 +189,19 @@ def do_the_ward_round(tab):
     touch(tab, "Scroll down")
     assert tab.evaluate("document.querySelector('#round iframe').contentWindow.scrollY") > 100
     touch(tab, "Live")
+
+
+def go_on_without_waves(tab, monitor):
+    monitor.inject(Fault.WAVES_TAKEN)
+    monitor.speed = 5
+    see(tab, "#alarm", "waves")
+    see(tab, '[data-link="live"] #heart-unit', "monitor")
+    see(tab, "#spo2", re.compile(r"^\d+$"))
+    see(tab, "#breaths", re.compile(r"^\D+$"))
+    look_over(tab, "numbers-alone")
+    monitor.clear(Fault.WAVES_TAKEN)
+    see(tab, "#ecg-quality", "Good signal")
+    monitor.speed = 1
 
 
 def confirm_after_an_outage(tab, rig, monitor):
