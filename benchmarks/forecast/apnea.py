@@ -61,7 +61,7 @@ def held_out() -> None:
 
 def retraining() -> None:
     """What each choice of frames takes in, and what it does for this forecast and the warning."""
-    cohort, rows = infants(VARIED[:6]), []
+    cohort, rows = infants(VARIED), []
     fixed = fair.ByFrame.of(cohort, streams(cohort, NO_REFITS))
     for frames in (None, "unwarned", "all"):
         config = (

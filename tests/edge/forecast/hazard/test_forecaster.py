@@ -6,13 +6,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edge.config import Config
+from edge.forecast.apnea.refitters import InlineRefitter
 from edge.forecast.hazard.forecaster import HazardForecaster
 from edge.forecast.hazard.measures import MEASURES, Measure, MeasureStream
 from edge.forecast.hazard.reasons import main_reasons
 from edge.forecast.hazard.warning import WarningSettings
 from edge.forecast.table import SCORES
 from edge.forecast.types import Moment
+from edge.pipeline import Pipeline
 from edge.records import Event, Kind
+from hal.virtual.infant import VirtualInfant
 from models.bundle import load_factory
 from models.errors import ModelError
 from tests.edge.made_signals import made_signals
@@ -72,6 +76,22 @@ def test_it_forecasts_with_inputs_missing(names):
 def test_it_gives_no_probability_when_it_could_see_no_event():
     assert np.isnan([*risks(without(*HEART, *BREATHING)).values()]).all()
     assert [t_s for t_s, risk in risks(SIGNALS, care=[50]).items() if math.isnan(risk)] == [50]
+
+
+def test_it_stays_known_while_the_mattress_shakes_the_infant():
+    infant = VirtualInfant(1, 600, script=[])
+    infant.set_mattress(True, 100)
+    box = Pipeline(Config(), load_factory(), InlineRefitter(), mattress_ran=lambda t_s: t_s > 100)
+    rows = np.array([row for block in infant.blocks(60_000) for row in box.push(block).risks])
+    assert len(rows) == 60
+    assert np.isfinite(rows[10:, -1]).all()
+
+
+@pytest.mark.parametrize(("interval_s", "sign"), [(0.45, 1), (0.35, -1)])
+def test_coupling_is_positive_if_the_heart_slows_just_after_the_breathing(interval_s, sign):
+    signals = made_signals(200, heart=[(105, 150, interval_s)], breathing=[(99, 150, 1.5)])
+    column = [measure.name for measure in MEASURES].index("coupling")
+    assert sign * MeasureStream().measure(signals)[21, column] > 0.5
 
 
 def test_it_resumes_a_minute_after_the_event_ended_though_that_was_known_later():
