@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.support import DATA_DIR, PEER_PYTHON, print_table
-from models.rhythm.bradycardia import PROCESS, WINDOW_S, density_curve
+from models.rhythm.bradycardia import PROCESS, WINDOW_S, density_curves
 from models.rhythm.goodness import judge, rescale
 from models.rhythm.point_process import PointProcess
 
@@ -95,8 +95,8 @@ def curves(step_s: float) -> np.ndarray:
     for infant in range(1, 11):
         at_s = 60 + step_s * np.arange(round(10 * WINDOW_S / step_s))
         estimate = PROCESS.estimate(*real_beats(infant, 35), at_s)
-        clouds = np.split(np.array([estimate.mean_s, estimate.variance_s2]), 10, axis=1)
-        found += map(density_curve, clouds)
+        cloud, length = np.array([estimate.mean_s, estimate.variance_s2]), len(at_s) // 10
+        found += list(density_curves(cloud, length, length))
     return np.array(found)
 
 

@@ -1,9 +1,11 @@
 """Whether a wave is there at all: absent, interrupted, frozen or clipped."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.signals.filters import Latest, Lookback, RunLength
+from edge.signals.filters import Latest, Lookback, RunLength, window_max
 from edge.signals.types import ECG_HZ, TICK_HZ, Qualities, Quality
 from hal.blocks import Samples
 
@@ -13,13 +15,16 @@ ROUNDING = 1e-10  # a filter nears a constant, zero included, without ever reach
 
 # Clipping is judged each second, from the last three.
 POINT_HZ = 50
-WINDOW_POINTS = 3 * POINT_HZ
+WINDOW_S = 3
+WINDOW_POINTS = WINDOW_S * POINT_HZ
 OVERSHOOT_POINTS = 8  # a filter rings past a rail, so the rail is not the very highest point
 RAIL_TOLERANCE = 0.0003  # of the distance between the rails
 # Real impedance waves touch both rails with every breath, and can still be read.
 ECG_PINNED_SHARE, PINNED_SHARE = 0.5, 0.83
 # A wave may rest on its floor, between breaths or pulses, but never on its ceiling.
 CEILING_SHARE = 0.17
+# So one second of a clipped window has at least this many points within the tolerance.
+DWELL_POINTS = math.ceil((CEILING_SHARE * WINDOW_POINTS - OVERSHOOT_POINTS) / WINDOW_S)
 # A quiet wave that flickers between a few of the converter's steps is not clipped.
 LEAST_LEVELS = 6
 
@@ -54,9 +59,23 @@ class WaveCheck:
         judged_at = np.arange((-self._tick - 1) % TICK_HZ, count, TICK_HZ)
         self._tick += count
         starts = (judged_at + 1) * (POINT_HZ // TICK_HZ)
-        windows = points[starts[:, None] + np.arange(WINDOW_POINTS)]
-        verdicts = _is_clipped(windows, self._pinned_share)
+        verdicts = np.zeros(len(starts))
+        if (
+            len(starts)
+            and (suspect := _dwells(points[starts[0] : starts[-1] + WINDOW_POINTS])).any()
+        ):
+            windows = points[starts[suspect, None] + np.arange(WINDOW_POINTS)]
+            verdicts[suspect] = _is_clipped(windows, self._pinned_share)
         return self._clipped.push(judged_at, verdicts, np.arange(count)) > 0
+
+
+def _dwells(points: Samples) -> NDArray[np.bool_]:
+    """For each window, whether it may rest on a ceiling. This spares most of them the full test."""
+    seconds = np.sort(points.reshape(-1, POINT_HZ), axis=1)
+    closest = (seconds[:, DWELL_POINTS - 1 :] - seconds[:, : 1 - DWELL_POINTS]).min(axis=1)
+    extremes = np.stack([-closest, seconds[:, -1], -seconds[:, 0]], axis=1)
+    closest, highest, lowest = (window_max(extremes, WINDOW_S) * (-1, 1, -1)).T
+    return ~(closest > RAIL_TOLERANCE * (highest - lowest))
 
 
 def _is_clipped(windows: Samples, pinned_share: float) -> Samples:

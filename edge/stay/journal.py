@@ -1,10 +1,12 @@
 """Turns results into the lines of a stay's files. Only `Batch.write` touches the disk."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from edge.pipeline import Results
 from edge.records import Event
@@ -12,6 +14,7 @@ from edge.signals.types import Table
 from edge.stay import files
 from edge.stay.summary import Record, Totals
 from edge.stay.vitals import VitalsRows
+from hal.blocks import Samples
 
 
 @dataclass
@@ -53,9 +56,8 @@ class Journal:
             self._add_marks(files.BEATS, signals.beats, ["interval_s", "amplitude", "qrs_s"])
             times = ["interval_s", "inspiration_s", "expiration_s"]
             self._add_marks(files.BREATHS, signals.breaths, times)
-            self._add_rows(files.RISK, "{:.0f},{:.4f},{:.4f},{:.4f}\n", results.risks)
-            vitals = self._vitals.rows(signals).tolist()
-            self._add_rows(files.VITALS, "{:.0f},{:.0f},{:g},{:.0f}\n", vitals)
+            self._add_rows(files.RISK, "%.0f,%.4f,%.4f,%.4f\n", np.array(results.risks))
+            self._add_rows(files.VITALS, "%.0f,%.0f,%g,%.0f\n", self._vitals.rows(signals))
 
     def add_events(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -87,8 +89,10 @@ class Journal:
         return batch
 
     def _add_marks(self, name: str, marks: Table, columns: list[str]) -> None:
-        self._add_rows(name, "{:.3f},{:.3f},{:.4g},{:.4g}\n", marks[["t_s", *columns]].tolist())
+        rows = np.column_stack([marks[column] for column in ("t_s", *columns)])
+        self._add_rows(name, "%.3f,%.3f,%.4g,%.4g\n", rows)
 
-    def _add_rows(self, name: str, layout: str, rows: Iterable[Sequence[float]]) -> None:
-        text = "".join([layout.format(t_s + self.offset_s, *rest) for t_s, *rest in rows])
+    def _add_rows(self, name: str, layout: str, rows: Samples) -> None:
+        rows = rows.reshape(-1, 4) + np.array([self.offset_s, 0, 0, 0])
+        text = layout * len(rows) % tuple(rows.ravel().tolist())
         self._batch.lines[name] += text.replace("nan", "").encode()

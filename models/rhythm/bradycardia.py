@@ -20,6 +20,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from models.arrays import Arrays, Floats, check_version, take
@@ -41,21 +42,30 @@ MIN_KNOWN_SHARE = 0.8
 FLAT = 1e-6
 
 
-def density_curve(cloud: Floats) -> Floats:
-    """The curve of one window, given as a row of means and a row of variances. NaN if unknown."""
+def density_curves(cloud: Floats, length: int, step: int) -> Floats:
+    """A curve for each window of `length` points, `step` apart. NaN if it is unknown.
+
+    `cloud` is a row of means and a row of variances, and `step` divides both lengths.
+    """
     known = np.isfinite(cloud[0])
-    count = np.count_nonzero(known)
-    if count < MIN_KNOWN_SHARE * len(known):
-        return np.full(RADII, np.nan)
-    if count < len(known):
-        cloud = cloud.compress(known, axis=1)
-    centre = cloud.sum(axis=1) / count
-    squares = (cloud - centre[:, None]) ** 2
-    variance = squares.sum(axis=1) / count
-    if (variance <= (FLAT * centre) ** 2).any():
-        return np.full(RADII, np.nan)
-    rings = np.sqrt((1 / (variance * RADIUS_STEP**2)) @ squares).astype(np.intp)
-    return np.bincount(rings, minlength=RADII)[:RADII].cumsum() / count
+    values = np.where(known, cloud, 0.0)
+    terms = np.vstack([values * values, values, known])
+    by_step = terms.reshape(len(terms), -1, step).sum(axis=2)
+    sums = sliding_window_view(by_step, length // step, axis=1).copy().sum(axis=2)
+    count = sums[-1]
+    squares, centre = (sums[:-1] / np.maximum(count, 1)).reshape(2, 2, -1)
+    variance = squares - centre**2
+    usable = (count >= MIN_KNOWN_SHARE * length) & (variance > (FLAT * centre) ** 2).all(axis=0)
+    # A point's squared distance from the centre, in steps of radius, is linear in its terms.
+    scale = 1 / (np.where(usable, variance, 1) * RADIUS_STEP**2)
+    weights = np.vstack([scale, -2 * scale * centre, (scale * centre**2).sum(axis=0)]).T.copy()
+    within = np.full((len(count), RADII), np.nan)
+    for window in np.flatnonzero(usable).tolist():
+        squared = weights[window] @ terms[:, window * step : window * step + length]
+        rings = np.sqrt(np.abs(squared, out=squared), out=squared).astype(np.intp)
+        within[window] = np.bincount(rings, minlength=RADII)[:RADII]
+    within[:, 0] -= length - count  # unknown points have no terms, which puts them at the centre
+    return within.cumsum(axis=1) / count[:, None]
 
 
 def votes(features: Floats, before: Floats, control: Floats) -> NDArray[np.intp]:

@@ -57,16 +57,20 @@ class EarlyDetector:
 
     def report(self, signals: Signals) -> list[Event]:
         lost = signals.first_tick + np.flatnonzero(signals.ecg_quality != Quality.GOOD)
-        steps = [_Step(tick) for tick in lost.tolist()]
-        if len(signals.beats):
-            steps += self._judge(self._courses.push(signals.beats))
+        steps = self._judge(self._courses.push(signals.beats)) if len(signals.beats) else []
+        if steps or self._span.active:
+            steps += [_Step(tick) for tick in lost.tolist()]
         return [event for step in sorted(steps) if (event := self._follow(step))]
 
     def _judge(self, course: Course) -> list[_Step]:
+        """A step for each beat, or none if no detection is open or opens among them."""
         beats, slowing = course.beats, course.slowing
         rows = np.flatnonzero(slowing >= self._gate)
         scores = np.full(len(slowing), np.nan)
         scores[rows] = score_rows(self._model, course, rows)
+        if not (self._span.active or (scores >= self._model.threshold).any()):
+            self._calm_s = float(beats["t_s"][~(slowing >= SLOWING)].max(initial=self._calm_s))
+            return []
         columns = (beats["tick"], beats["t_s"], beats["interval_s"], slowing, scores)
         return list(map(_Step, *(column.tolist() for column in columns)))
 

@@ -9,7 +9,7 @@ from edge.forecast.types import STEP_S
 from edge.ring import Ring
 from edge.signals.types import BEAT, TICK_HZ, TICK_MS, Signals, Table
 from models.arrays import Floats
-from models.rhythm.bradycardia import FEATURES, PROCESS, WINDOW_S, density_curve
+from models.rhythm.bradycardia import FEATURES, PROCESS, WINDOW_S, density_curves
 from models.rhythm.point_process import Estimate
 
 # The estimate runs this far behind the clock, so that the detector has reported the beats in it.
@@ -48,25 +48,25 @@ class WindowStream:
         length = self._cloud.shape[1]
         cloud = np.hstack([self._cloud, [estimate.mean_s, estimate.variance_s2]])
         self._cloud = cloud[:, -length:].copy()
-        windows = []
-        for elapsed_s in range(STEP_S, run.ticks // TICK_HZ + 1, STEP_S):
-            start = elapsed_s * 1000 // self._step_ms
-            t_s = run.first_tick // TICK_HZ + elapsed_s
-            features = self._features(cloud[:, start : start + length], t_s)
-            watched = bool(np.isfinite(run.heart_silent_s[elapsed_s * TICK_HZ - 1]))
-            windows.append(Window(t_s, features, watched))
-        return windows
+        times_s = range(run.first_tick // TICK_HZ, run.stop_tick // TICK_HZ + 1, STEP_S)[1:]
+        step = STEP_S * 1000 // self._step_ms
+        features = self._features(cloud[:, step:], times_s, length, step)
+        watched = np.isfinite(run.heart_silent_s[STEP_S * TICK_HZ - 1 :: STEP_S * TICK_HZ])
+        return list(map(Window, times_s, features, watched.tolist()))
 
-    def _features(self, cloud: Floats, t_s: int) -> Floats:
-        curve = density_curve(cloud)
-        if np.isnan(curve[0]):
-            return np.full(FEATURES, np.nan)
-        variance_s2 = cloud[1][np.isfinite(cloud[1])]
-        level = np.log(variance_s2[-RISE_S * 1000 // self._step_ms :]).mean()
-        if t_s % 60 == 0 or not len(self._levels):
-            self._levels.append(level)
-            self._usual_level = float(np.median(self._levels.latest()))
-        return np.append(curve, level - self._usual_level)
+    def _features(self, cloud: Floats, times_s: range, length: int, step: int) -> Floats:
+        features = np.full((len(times_s), FEATURES), np.nan)
+        features[:, :-1] = density_curves(cloud, length, step)
+        known = np.isfinite(cloud[1])
+        logs, stops = np.log(cloud[1][known]), known.cumsum()[length - 1 :: step].tolist()
+        points = RISE_S * 1000 // self._step_ms
+        for window in np.flatnonzero(np.isfinite(features[:, 0])).tolist():
+            level = logs[stops[window] - points : stops[window]].sum() / points
+            if times_s[window] % 60 == 0 or not len(self._levels):
+                self._levels.append(level)
+                self._usual_level = float(np.median(self._levels.latest()))
+            features[window, -1] = level - self._usual_level
+        return features
 
     def _estimate(self, beats: Table, run: Signals) -> Estimate:
         """The point process at each step of `run`, from what was known in that step's tick."""

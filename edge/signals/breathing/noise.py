@@ -52,9 +52,11 @@ class NoiseCheck:
         """By tick, judged anew at the end of each excerpt."""
         ends = excerpts.end_ticks
         windows = self._windows.rows(samples)[(ends + 1) * (RESP_HZ // TICK_HZ) - 1]
-        bends = np.sort(np.abs(np.diff(windows, 2)))
+        bends = np.abs(np.diff(windows, 2))
+        middle = bends.shape[1] // 2
+        bends.partition(middle)
         noisy = np.zeros(len(ends), bool)
-        hisses = bends[:, bends.shape[1] // 2] / (BEND_PER_HISS * excerpts.spread)
+        hisses = bends[:, middle] / (BEND_PER_HISS * excerpts.spread)
         for second, hiss in enumerate(hisses.tolist()):
             noisy[second] = self._hissing = hiss > (RECOVERED_HISS if self._hissing else MOST_HISS)
         violent = self._violent.push(excerpts.swing > VIOLENT_SWING)[ends] >= VIOLENT_TICKS

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from models.errors import ModelError
-from models.rhythm.bradycardia import FEATURES, RADII, RADIUS_STEP, BradycardiaModel, density_curve
+from models.rhythm.bradycardia import FEATURES, RADII, RADIUS_STEP, BradycardiaModel, density_curves
 from models.rhythm.outlook import OutlookModel, features
 from models.rhythm.quadratic_svm import QuadraticSvm
 
@@ -18,9 +18,21 @@ def test_a_normal_cloud_of_any_scale_gives_the_rayleigh_curve():
     cloud = np.random.default_rng(1).normal([[0.4], [1e-4]], [[0.01], [1e-5]], (2, 50_000))
     cloud[:, :9000] = np.nan
     expected = stats.rayleigh.cdf(RADIUS_STEP * np.arange(1, RADII + 1))
-    np.testing.assert_allclose(density_curve(cloud), expected, atol=0.01)
+    np.testing.assert_allclose(density_curves(cloud, 50_000, 100)[0], expected, atol=0.01)
     cloud[:, :11_000] = np.nan
-    assert np.isnan(density_curve(cloud)).all()
+    assert np.isnan(density_curves(cloud, 50_000, 100)).all()
+
+
+def test_each_window_has_the_curve_of_the_literal_form():
+    cloud = np.random.default_rng(2).lognormal([[-1], [-9]], [[0.02], [0.5]], (2, 5000))
+    cloud[:, 300:700] = np.nan
+    found = density_curves(cloud, 3600, 100)
+    assert len(found) == 15
+    for index, curve in enumerate(found):
+        window = cloud[:, 100 * index :][:, :3600]
+        distances = np.hypot(*stats.zscore(window[:, np.isfinite(window[0])], axis=1))
+        expected = (distances < RADIUS_STEP * np.arange(1, RADII + 1)[:, None]).mean(axis=1)
+        np.testing.assert_allclose(curve, expected, atol=1e-12)
 
 
 def test_risk_ranks_equation_7_among_quiet_windows():

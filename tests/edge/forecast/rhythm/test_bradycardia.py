@@ -12,7 +12,7 @@ from edge.forecast.rhythm.windows import WindowStream
 from edge.forecast.types import Moment
 from edge.records import Kind
 from models.errors import ModelError
-from models.rhythm.bradycardia import FEATURES, PROCESS, QUANTILES, BradycardiaModel, density_curve
+from models.rhythm.bradycardia import FEATURES, PROCESS, QUANTILES, BradycardiaModel, density_curves
 from tests.edge.forecast.rhythm.heartbeats import (
     blocks_of,
     during,
@@ -66,7 +66,8 @@ def test_the_curve_is_that_of_the_point_process_a_second_ago(step_ms):
     signals = signals_of(300, [250])
     at_s = np.arange(119_000 + step_ms, 299_001, step_ms) / 1000
     estimate = PROCESS.estimate(signals.beats["t_s"], signals.beats["interval_s"], at_s)
-    expected = density_curve(np.array([estimate.mean_s, estimate.variance_s2]))
+    cloud = np.array([estimate.mean_s, estimate.variance_s2])
+    (expected,) = density_curves(cloud, cloud.shape[1], 1)
     np.testing.assert_allclose(curves_of([signals], step_ms)[-1, :-1], expected)
 
 
