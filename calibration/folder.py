@@ -16,6 +16,7 @@ from calibration.cluster import code_digest
 from calibration.cohort import PIECE_S, Infant, Notes, Periods, map_parallel
 from edge.config import Config
 from edge.errors import UsageError
+from edge.gaps import Rebase
 from edge.records import Kind
 from edge.signals.frontend import FrontEnd
 from edge.stay import files
@@ -24,7 +25,14 @@ from edge.stay.files import read_events, read_summary
 from edge.stay.reviews import read_reviews
 from hal.blocks import Block, Channel, Recording
 from hal.errors import RecordingError
-from hal.recordings import find_infants, open_recording, read_marked_onsets, read_table, reading_of
+from hal.recordings import (
+    blocks_with_whole_gaps,
+    find_infants,
+    open_recording,
+    read_marked_onsets,
+    read_table,
+    reading_of,
+)
 from hal.recordings.stay.reader import is_stay
 from hal.virtual.infant import Truth, read_truth
 from models.artifact import ArtifactModel
@@ -33,6 +41,7 @@ UNUSED_CACHE_S = 14 * 86400
 CACHE_PREFIX = "infant-"
 # The stays of one infant are put end to end, at least this far apart, so that no window spans two.
 BETWEEN_STAYS_S = 1200
+LONGEST_GAP_S = 6 * 3600  # a longer one is shortened to that between stays, since it takes memory
 IN_DOUBT = "infant_unconfirmed"  # the signals may be another infant's
 
 log = logging.getLogger(__name__)
@@ -158,45 +167,80 @@ def _observe(artifact: ArtifactModel, config: Config, cache_dir: Path, source: S
     if folder.is_dir():
         folder.touch()
         return Infant(folder)
-    parts = [(each, each.open()) for each in (source, *source.later)]
-    starts_s = [0]
-    for _, recording in parts[:-1]:
-        pieces = math.ceil((recording.duration_ms / 1000 + BETWEEN_STAYS_S) / PIECE_S)
-        starts_s.append(starts_s[-1] + pieces * PIECE_S)
-    blocks = _end_to_end([recording for _, recording in parts], starts_s)
+    parts: list[_Part] = []
+    for each in (source, *source.later):
+        free_s = parts[-1].end_s + BETWEEN_STAYS_S if parts else 0
+        parts.append(_Part(each, math.ceil(free_s / PIECE_S) * PIECE_S))
     front_end = FrontEnd(artifact, config.breathing)
-    return Infant.build(folder, _notes(parts, starts_s), blocks, front_end, config.events)
+    return Infant.build(folder, _notes(parts), _end_to_end(parts), front_end, config.events)
 
 
-def _notes(parts: list[tuple[Source, Recording]], starts_s: list[int]) -> Notes:
+class _Part:
+    """One recording on its infant's time line, where a very long gap is shortened."""
+
+    def __init__(self, source: Source, start_s: int) -> None:
+        self.source, self.recording, self.start_s = source, source.open(), start_s
+        self.cuts_s = [
+            (block.start_ms / 1000 + BETWEEN_STAYS_S, cut_s)
+            for block in blocks_with_whole_gaps(self.recording, PIECE_S * 1000)
+            if (cut_s := _cut_s(block))
+        ]
+        self.end_s = self.placed_s(self.recording.duration_ms / 1000)
+
+    def placed_s(self, t_s: float) -> float:
+        cut_s = sum(min(max(t_s - from_s, 0), length_s) for from_s, length_s in self.cuts_s)
+        return self.start_s + t_s - cut_s
+
+    def placed(self, periods_s: Periods) -> list[tuple[float, float]]:
+        return [(self.placed_s(start_s), self.placed_s(end_s)) for start_s, end_s in periods_s]
+
+    def blocks(self) -> Iterator[Block]:
+        rebase = Rebase(-1000 * self.start_s)
+        for block in blocks_with_whole_gaps(self.recording, PIECE_S * 1000):
+            cut_ms = 1000 * _cut_s(block)
+            kept = replace(block, end_ms=block.end_ms - cut_ms)
+            yield from rebase.rebased(kept).pieces(PIECE_S * 1000)
+            if cut_ms:
+                rebase = Rebase(rebase.origin_ms + cut_ms)
+
+    def read(self) -> Iterator[str]:
+        yield from reading_of(self.recording).lines()
+        if self.cuts_s:
+            yield (
+                f"Note: {self.source.name}: gaps of over {LONGEST_GAP_S // 3600} h were shortened, "
+                "so later times are earlier than in its files."
+            )
+
+
+def _cut_s(block: Block) -> int:
+    """Only a gap comes as a block this long."""
+    length_s = (block.end_ms - block.start_ms) // 1000
+    return (length_s - BETWEEN_STAYS_S) // PIECE_S * PIECE_S if length_s > LONGEST_GAP_S else 0
+
+
+def _notes(parts: list[_Part]) -> Notes:
     care_s, stimulated_s, artifact_s = [], [], []
-    for (source, recording), start_s in zip(parts, starts_s, strict=True):
-        path = source.paths[0]
-        care_s += _shifted(source.care_s, start_s)
-        duration_s = recording.duration_ms / 1000
-        care_s += _shifted(_logged_s(path, duration_s, Kind.TECHNICAL, IN_DOUBT), start_s)
-        stimulated_s += _shifted(_logged_s(path, duration_s, Kind.MATTRESS), start_s)
-        artifact_s += _shifted(read_reviews(path).artifact_periods_s(), start_s)
-    first = parts[0][0]
-    marks_s = read_marked_onsets(first.paths)
-    simulated = any(recording.simulated for _, recording in parts)
-    marked_s = None if marks_s is None else marks_s.tolist()
-    read = [line for _, recording in parts for line in reading_of(recording).lines()]
-    return Notes(first.name, simulated, care_s, stimulated_s, marked_s, artifact_s, read)
+    for part in parts:
+        path, duration_s = part.source.paths[0], part.recording.duration_ms / 1000
+        care_s += part.placed(part.source.care_s)
+        care_s += part.placed(_logged_s(path, duration_s, Kind.TECHNICAL, IN_DOUBT))
+        stimulated_s += part.placed(_logged_s(path, duration_s, Kind.MATTRESS))
+        artifact_s += part.placed(read_reviews(path).artifact_periods_s())
+    first = parts[0]
+    marks_s = read_marked_onsets(first.source.paths)
+    simulated = any(part.recording.simulated for part in parts)
+    marked_s = None if marks_s is None else list(map(first.placed_s, marks_s.tolist()))
+    read = [line for part in parts for line in part.read()]
+    return Notes(first.source.name, simulated, care_s, stimulated_s, marked_s, artifact_s, read)
 
 
-def _shifted(periods_s: Periods, by_s: float) -> list[tuple[float, float]]:
-    return [(start_s + by_s, end_s + by_s) for start_s, end_s in periods_s]
-
-
-def _end_to_end(recordings: list[Recording], starts_s: list[int]) -> Iterator[Block]:
+def _end_to_end(parts: list[_Part]) -> Iterator[Block]:
     end_ms = 0
-    for recording, start_s in zip(recordings, starts_s, strict=True):
-        start_ms = start_s * 1000
-        yield from Block(end_ms, start_ms, {}).pieces(PIECE_S * 1000)
-        for block in recording.blocks(PIECE_S * 1000):
-            end_ms = block.end_ms + start_ms
-            yield replace(block, start_ms=block.start_ms + start_ms, end_ms=end_ms)
+    for part in parts:
+        yield from Block(end_ms, part.start_s * 1000, {}).pieces(PIECE_S * 1000)
+        for block in part.blocks():
+            end_ms = block.end_ms
+            yield block
 
 
 def _logged_s(path: Path, duration_s: float, kind: Kind, condition: str | None = None) -> Periods:

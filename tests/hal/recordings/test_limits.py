@@ -16,9 +16,12 @@ import pyarrow
 import pyarrow.parquet
 import pytest
 
+from calibration.folder import Source, observe
+from edge.config import Config
 from edge.replay import replay
 from hal.errors import RecordingError
 from hal.recordings import open_recording
+from models.bundle import load_factory
 
 MORE_BYTES, CPU_S = 500_000_000, 30
 MB = 1_000_000
@@ -182,3 +185,18 @@ def test_a_gap_costs_almost_nothing(tmp_path, write, days):
     summary = capped(lambda: replay(open_recording([path]), out))
     assert summary["duration_s"] == pytest.approx(days * 86_400 + 20, abs=1)
     assert sum(file.stat().st_size for file in out.iterdir()) < 100_000
+
+
+@pytest.mark.parametrize("write", [csv_with_a_gap, wfdb_with_a_gap])
+def test_training_shortens_a_gap_and_keeps_care_on_its_samples(tmp_path, write):
+    gap_s = 100 * 86_400
+    source = Source("a", (write(tmp_path, gap_s),), {}, None, [(gap_s + 12, gap_s + 14)])
+
+    def seconds_from_the_end():
+        (infant,) = observe([source], load_factory().artifact, Config(), tmp_path / "cache")
+        care = infant.signals.care
+        return len(care) / 5, (len(care) - np.flatnonzero(care)[[0, -1]]) / 5
+
+    length_s, care_s = capped(seconds_from_the_end)
+    assert 1200 < length_s < 2400
+    assert care_s == pytest.approx([8, 6], abs=1)
