@@ -119,7 +119,7 @@ def _add(series: Series, rows: Rows, times: Samples, position: int) -> None:
     """A signal that cannot be read matters only if it is chosen."""
     if not series.problem:
         try:
-            series.add(np.asarray(rows.lines, np.float64), times, rows.numbers(position))
+            series.add(rows.line_numbers, times, rows.numbers(position))
         except RecordingError as error:
             series.problem = str(error)
 
@@ -183,11 +183,18 @@ class _WideReader:
             times = np.arange(self._count, self._count + len(rows.lines), dtype=np.float64)
         elif rows.lines:
             rows = rows.without_blank([self._time.position, *self.positions])
-            times = self._time.read(rows)
+            times = self._time.read(rows) if rows.lines else np.empty(0)
         if rows.lines:
             for position, series in self._series.items():
                 _add(series, rows, times, position)
+            if not self._count:
+                self._ask_only_for_numbers()
         self._count += len(rows.lines)
+
+    def _ask_only_for_numbers(self) -> None:
+        time = self._time
+        if _position(self._table, [_INFANT]) is None and (time is None or time.is_plain):
+            self._table.only_numbers = [*self.positions, *([time.position] if time else [])]
 
     def _check_empty_rows(self, rows: Rows) -> int | None:
         """Without times, an empty row between samples could be a lost sample or a blank line."""

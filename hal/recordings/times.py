@@ -74,13 +74,18 @@ class TimeColumn:
             found.append(0)
         return cls(table, found[0]) if found else None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is one column of numbers, once some rows are read."""
+        return not self._is_clock and self.date is None
+
     def read(self, rows: Rows) -> Samples:
         """Seconds from a clock, and otherwise the numbers as they stand."""
         cells = rows.columns[self.position]
         if self._is_clock is None:
             self._is_clock = any(isinstance(cell, str) and ":" in cell for cell in cells[:5])
             if not (self._is_clock or self._unit_s or self.position in self._table.zeros):
-                self._is_clock = self._lacks_colons = _are_stamps(rows.text(self.position))
+                self._is_clock = self._lacks_colons = _are_stamps(rows, self.position)
         if self._is_clock:
             texts: Sequence[str] = list(cells)
             if self._lacks_colons:
@@ -148,8 +153,11 @@ def _with_colons(cell: str) -> str:
     )
 
 
-def _are_stamps(cells: list[str]) -> bool:
+def _are_stamps(rows: Rows, position: int) -> bool:
     """Whether these are a clock's times without colons. 140509 is one if 60 to 99 never come."""
+    if not re.match(r"\d{5}|.*\d\.\d\d\.\d\d", rows.only([0]).text(position)[0]):
+        return False
+    cells = rows.text(position)
     if all(with_colons(cell) != cell for cell in cells):
         return True
     if not all(re.fullmatch(r"[0-2]?\d[0-5]\d[0-5]\d(\.\d+)?", cell) for cell in cells):

@@ -42,6 +42,8 @@ class Columns:
         self.path, self.names, self.units = path, names, units
         # The columns that the format itself marks as times. They come as seconds from these zeros.
         self.zeros: dict[int, Start] = {}
+        # Set once it is known that only these columns are wanted, and only as numbers.
+        self.only_numbers: Sequence[int] = ()
         self.start = Start()  # from which elapsed times count
 
     def runs(self, wanted: Sequence[int]) -> Iterator["Rows"]:
@@ -80,6 +82,12 @@ class Rows:
     lines: Sequence[int]
     columns: Sequence[Any]
     empty_lines: Sequence[int] = ()  # rows that were passed over because every cell was empty
+
+    @property
+    def line_numbers(self) -> Samples:
+        if isinstance(self.lines, range):
+            return np.arange(self.lines.start, self.lines.stop, dtype=np.float64)
+        return np.array(self.lines, np.float64)
 
     def only(self, rows: Sequence[int]) -> "Rows":
         def taken(cells: Any) -> Any:
@@ -208,10 +216,28 @@ class Table(Columns):
             or set(map(str.count, texts, repeat(separator))) != {width - 1}
         ):
             return None
-        cells = text.replace("\n", separator).split(separator)
-        columns = [cells[position::width] for position in range(width)]
+        columns = self._number_columns(text)
+        if not columns:
+            cells = text.replace("\n", separator).split(separator)
+            columns = [cells[position::width] for position in range(width)]
         self._ragged.remember([text.rstrip("\n").split(separator) for text in texts[-50:]])
         return Rows(self, range(first_line, first_line + len(texts)), columns)
+
+    def _number_columns(self, text: str) -> list[Any]:
+        """By numpy's parser, which is the quickest. Empty if any cell is unusual."""
+        wanted, mark = self.only_numbers, self._layout.separator
+        if not wanted or any(self.decimal_mark(position) != "." for position in wanted):
+            return []
+        filled = f"{text}\n".replace(f"{mark}\n", f"{mark}nan\n")
+        for _ in range(2):
+            filled = filled.replace(2 * mark, f"{mark}nan{mark}")
+        try:
+            lines = filled.split("\n")[:-1]
+            table = np.loadtxt(lines, delimiter=mark, comments=None, usecols=wanted, ndmin=2)
+        except ValueError:
+            return []
+        found = dict(zip(wanted, table.T, strict=True))
+        return [found.get(position, ()) for position in range(len(self.names))]
 
     def _rows(self, texts: list[str], first_line: int) -> Rows:
         width, separator = len(self.names), self._layout.separator

@@ -69,6 +69,23 @@ def test_a_hosts_clock_makes_no_gap_and_hides_none(tmp_path_factory, seed, rate_
     assert np.abs(known / wave.rate_hz - kept / rate_hz).max() <= late_s + 1 / rate_hz
 
 
+@pytest.mark.parametrize("odd", ["", "NaN", "Probe off", "1_0"])
+def test_a_long_file_is_read_to_its_end_as_at_its_start(tmp_path, odd):
+    count = 50_000
+    resp, spo2 = np.arange(count).astype(str).astype(object), np.full(count, "", object)
+    resp[45_000], spo2[::100] = odd, 95
+    columns = {"time": np.arange(count) / 100, "SpO2": spo2, "note": spo2, "resp": resp}
+    path = save(tmp_path / "a.csv", columns)
+    if odd == "1_0":
+        with pytest.raises(RecordingError, match="line 45002: '1_0' is not a number"):
+            whole(path)
+        return
+    waves = whole(path).waves
+    expected = np.where(np.arange(count) == 45_000, np.nan, np.arange(count))
+    np.testing.assert_array_equal(waves["resp"].samples, expected)
+    assert waves["spo2"].samples.tolist() == [95] * 500
+
+
 def test_one_late_stamp_is_no_gap(table):
     times_s = np.arange(500) / 125 + 0.005 * (np.arange(500) == 300)
     assert whole(table(time=times_s, resp=range(500))).waves["resp"].samples.tolist() == [
