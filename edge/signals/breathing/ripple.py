@@ -27,6 +27,7 @@ TIMED_SHARE = 0.7  # of a window that must lie between known beats
 RIPPLE_REMAINDER = 0.5
 RHYTHM_AT_OWN_RATE, RHYTHM_AT_ANY_RATE = 0.5, 0.85
 SAME_RATE = 1.2
+FFT_POINTS = 2048
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Parts:
     slow: Samples  # neither ripple nor hiss, so it may be breathing
     ripple: float
     hiss: float
+    beat_hz: float = math.nan  # where the beats are known
 
     @property
     def plainly_breathing(self) -> bool:
@@ -44,6 +46,10 @@ class Parts:
     def faintly_breathing(self, usual_cycle_s: float | None = None) -> bool:
         """A chance wobble can look steady for a while, but seldom at the infant's own rate."""
         if self.slow.std() <= RIPPLE_REMAINDER * math.hypot(self.ripple, self.hiss):
+            return False
+        # Ripple that slips against the beats is left in `slow`, but still has their rate.
+        main_hz = np.abs(np.fft.rfft(self.slow, FFT_POINTS)).argmax() * RESP_HZ / FFT_POINTS
+        if 1 / SAME_RATE < main_hz / self.beat_hz < SAME_RATE:
             return False
         if usual_cycle_s is not None:
             cycle_s = float(np.clip(usual_cycle_s, *BREATH_PERIODS_S))
@@ -67,9 +73,8 @@ def take_apart(raw: Samples, phase: Samples, heart_hz: float) -> Parts:
     rest = raw - design @ weights
     if by_beats:
         slow = _below(rest, FASTEST_BREATHING_HZ)
-        return Parts(
-            slow, float((beat @ weights[: beat.shape[1]]).std()), float((rest - slow).std())
-        )
+        ripple, beat_hz = beat @ weights[: beat.shape[1]], np.nanmedian(np.diff(phase)) * RESP_HZ
+        return Parts(slow, float(ripple.std()), float((rest - slow).std()), float(beat_hz))
     slow = _below(rest, float(np.fmin(FASTEST_BREATHING_HZ, NEAR_HEART * heart_hz)))
     smooth = _below(rest, FASTEST_HEART_HZ)
     return Parts(slow, float((smooth - slow).std()), float((rest - smooth).std()))

@@ -51,6 +51,14 @@ def test_ripple_at_any_heart_rate_hides_no_pause(length_s, beat_s, ecg):
     assert_one_pause(run(wave, beats_s if ecg else None), 49.5, length_s)
 
 
+@pytest.mark.parametrize("slip", [0.9, 1.06])
+@pytest.mark.parametrize("share", [0.2, 0.4])
+def test_ripple_that_slips_against_an_uneven_heart_is_not_faint_breathing(slip, share):
+    beats_s = np.cumsum(0.55 + noise(0.015, 235))
+    ripple = share * np.sin(2 * np.pi * slip * times_s(130) / 0.55) / 2
+    assert_one_pause(run(breathing(130, [(50, 110)]) + ripple, beats_s), 49.5, 61)
+
+
 def test_a_long_apnea_never_shrinks_the_threshold_to_the_ripple():
     beats_s, ripple = heartbeat(300, (60, 250, 0.9))
     assert_one_pause(run(breathing(300, [(50, 250)]) + 0.3 * ripple, beats_s), 49.5, 201)
