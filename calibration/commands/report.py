@@ -1,6 +1,7 @@
 """`cotside-lab report`: one HTML file and days.csv, for a stay, a replay or a demo."""
 
 import argparse
+import gc
 import sys
 from pathlib import Path
 
@@ -32,8 +33,12 @@ def run(args: argparse.Namespace) -> int:
             f"{out.stem}.html. For a PDF, print that from a browser"
         )
     unit = load_config(args.config).round if args.config else None
-    period = read_period(args.folder, args.start, args.end, unit, args.unblind)
-    report = build_report(period)
+    gc.disable()  # it would search a long stay's events over and over, and they hold no cycles
+    try:
+        period = read_period(args.folder, args.start, args.end, unit, args.unblind)
+        report = build_report(period)
+    finally:
+        gc.enable()
     if report.waves_problem:
         print(f"Some strip charts have no waves: {report.waves_problem}", file=sys.stderr)
     try:

@@ -54,11 +54,13 @@ td { vertical-align: top; }
   .chart .dots { stroke-width: 2; }
 }
 @media print {
-  .chart svg { print-color-adjust: exact; height: 36px; }
+  .chart svg, figcaption { print-color-adjust: exact; }
+  .chart svg { height: 36px; }
   .table { overflow: visible; }
   table { font-size: 10px; }
   th, td { padding: .15rem .35rem; }
   h3, caption, p:has(+ figure) { break-after: avoid; }
+  .table:not(:has(tr:nth-child(15))) { break-inside: avoid; }
   a { color: inherit; text-decoration: none; }
 }
 @page { size: A4; margin: 12mm; }

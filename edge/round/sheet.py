@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.records import Kind
 from edge.round import charts
 from edge.round.charts import Chart
 from edge.round.days import DayFigures, event_free_run, read_days
+from edge.round.episodes import Episode
 from edge.round.figures import Figures, figures_between, share
 from edge.round.html import Markup, document, figure_text, measure_text, table, tag
 from edge.round.stay import Stay, read_stay
@@ -21,7 +23,7 @@ LATEST_EVENTS = 5
 LOWEST_SPO2_PCT = 70
 
 STYLE = """
-.sheet { font-size: 12px; line-height: 1.25; break-after: page; }
+.sheet { font-size: 12px; line-height: 1.25; padding-right: 1px; break-after: page; }
 .sheet:last-child { break-after: auto; }
 .sheet h1 { font-size: 19px; margin: 0; white-space: nowrap; overflow: hidden;
             text-overflow: ellipsis; }
@@ -41,8 +43,9 @@ STYLE = """
 .tiles small { display: block; font-size: 10px; color: #444c56; }
 .notes { display: grid; grid-template-columns: 1fr 1fr; gap: 0 1em; font-size: 11px; }
 .notes span { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
-.pair { display: grid; grid-template-columns: minmax(0, 3fr) minmax(0, 5fr); gap: 10px; }
+.pair { display: grid; grid-template-columns: minmax(0, 1fr) minmax(0, 2fr); gap: 10px; }
 .pair .chart { grid-template-columns: 0 1.2rem 1fr; padding-right: .6rem; }
+.sheet .pair th, .sheet .pair td { padding: 1px 3px; }
 .gap { color: #dfe3e8; }
 .sheet .terms { font-size: 9.5px; color: #444c56; margin: 0; }
 @media screen and (max-width: 40rem) {
@@ -119,8 +122,8 @@ def terms(unit: RoundSettings) -> str:
         return f" that lasts {seconds:g} s" if seconds else ""
 
     return (
-        "Overlapping pauses, bradycardias and desaturations are one event, as severe as its worst "
-        "part. An apnea is a long pause, or one with a bradycardia or desaturation. Significant: "
+        "Overlapping pauses, bradycardias (B) and desaturations (D) are one event, as severe as "
+        "its worst part. An apnea (A) is a long pause, or one with a B or a D. Significant: "
         f"an asystole, a pause of {unit.significant_pause_s:g} s, a bradycardia under "
         f"{unit.significant_bradycardia_bpm:g} bpm{lasting(unit.significant_bradycardia_s)}, a "
         f"desaturation under {unit.significant_desaturation_pct:g}%"
@@ -260,6 +263,7 @@ def _latest(stay: Stay, start_s: float, end_s: float) -> Markup:
     rows = [
         [
             stay.times.text(each.onset_s),
+            _letters(each),
             each.severity + ", in care" * each.in_care,
             *map(measure_text, (each.length_s, each.longest_pause_s, each.nadir_bpm)),
             measure_text(each.nadir_spo2_pct),
@@ -267,5 +271,15 @@ def _latest(stay: Stay, start_s: float, end_s: float) -> Markup:
         ]
         for each in reversed(found[-LATEST_EVENTS:])
     ]
-    header = ["Onset", "Severity", "Length s", "Pause s", "bpm", "SpO2", "Review"]
-    return table(header, rows, f"Latest significant events, with nadirs ({len(found)} in all)")
+    header = ["Onset", "Event", "Severity", "Length", "Pause", "bpm", "SpO2", "Review"]
+    if not found:
+        return tag("p", "No significant event was seen in the usable signal.")
+    return table(header, rows, f"Latest of {len(found)} significant events (seconds and nadirs)")
+
+
+def _letters(episode: Episode) -> str:
+    """As nurses chart it."""
+    if episode.of(Kind.ASYSTOLE):
+        return "asystole"
+    parts = episode.apneas, episode.of(Kind.BRADYCARDIA), episode.of(Kind.DESATURATION)
+    return "".join(letter for letter, found in zip("ABD", parts, strict=True) if found) or "pause"

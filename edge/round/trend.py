@@ -114,11 +114,11 @@ def _chart(bars: _Bars, flags: dict[float, str]) -> Chart:
         rates = bars.values(
             lambda f: f.significant_per_24h if f.usable_s >= LEAST_RATED_S else None
         )
-        chart.bars("Significant, a usable day", places, {"ink": rates})
+        chart.bars("Significant per 24 h", places, {"ink": rates})
         rates = bars.values(
             lambda f: share(f.hypoxaemias, f.spo2_s, DAY_S) if f.spo2_s >= LEAST_RATED_S else None
         )
-        chart.bars("Hypoxaemias, likewise", places, {"blue": rates})
+        chart.bars("Hypoxaemias per 24 h", places, {"blue": rates})
     else:
         chart.bars("Hypoxaemias", places, {"blue": bars.values(lambda f: f.hypoxaemias)})
     in_target = bars.values(lambda f: f.spo2_in_target_pct)
@@ -146,4 +146,5 @@ def _flags(bars: _Bars, notes: Sequence[Record]) -> dict[float, str]:
 def _note(stay: Stay, count: int, note: Record) -> Markup:
     text = " ".join(str(note.get("text")).split())
     text = text if len(text) <= LONGEST_NOTE else text[: LONGEST_NOTE - 1] + "…"
-    return tag("span", tag("b", count, css="violet"), f" {note_time_text(stay, note)}: {text}")
+    mark = tag("b", f"({count})", css="violet")
+    return tag("span", mark, f" {note_time_text(stay, note)}: {text}")

@@ -107,10 +107,13 @@ def read_events(
     with suppress(FileNotFoundError), (folder / EVENTS).open("rb") as file:
         file.seek(start_byte)
         for line in filter(wanted, file):
-            with suppress(ValueError, KeyError, TypeError):
-                record = json.loads(line.lstrip(b"\0"))
-                if line.endswith(b"\n") and is_event(record):
-                    yield record
+            try:
+                record = json.loads(line.lstrip(b"\0").decode())
+                whole = line.endswith(b"\n") and is_event(record)
+            except (ValueError, KeyError, TypeError):
+                continue
+            if whole:
+                yield record
 
 
 def last_time_s(folder: Path, name: str) -> float:

@@ -31,4 +31,5 @@ def test_the_fullest_sheet_is_one_page_of_a4_with_nothing_cut_off(tmp_path):
     assert len(re.findall(rb"/Type\s*/Page\b", pdf)) == 1
     assert not spilt
     assert "<b>Wm" in text
+    assert "ABD\tsevere, in care" in text
     assert "2 earlier notes" in text
