@@ -1,7 +1,6 @@
 """Work on several infants at once, on this machine's cores or on a Dask cluster."""
 
 import argparse
-import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -15,6 +14,7 @@ from typing import TypeVar
 
 from calibration.cluster import Cluster
 from edge.errors import UsageError
+from hal.system import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -65,7 +65,8 @@ def each_parallel(
     if cluster := _cluster.get():
         results = _in_order(partial(cluster.start, work), items, cluster.workers)
     else:
-        results = _on_this_machine(work, items, _jobs() if total is None else min(_jobs(), total))
+        jobs = usable_cores()
+        results = _on_this_machine(work, items, jobs if total is None else min(jobs, total))
     hidden = not (label and sys.stderr.isatty())
     yield from tqdm(results, desc=label, total=total, disable=hidden, leave=False)
 
@@ -100,8 +101,3 @@ def _in_order(
             yield begun.popleft()()
     while begun:
         yield begun.popleft()()
-
-
-def _jobs() -> int:
-    asked = os.environ.get("COTSIDE_JOBS", "")
-    return int(asked) if asked.isdigit() else os.cpu_count() or 1

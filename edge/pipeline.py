@@ -64,7 +64,10 @@ class Pipeline:
         self._step_care = self._step_stimulated = False
 
     def push(self, block: Block) -> Results:
-        signals = self._front_end.push(block)
+        return self.respond(block, self._front_end.push(block))
+
+    def respond(self, block: Block, signals: Signals | None) -> Results:
+        """All that follows the signal stages, for a caller that runs those itself."""
         if signals is None:
             return Results()
         results = Results(signals)

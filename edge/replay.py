@@ -2,7 +2,6 @@
 
 import tempfile
 from bisect import bisect
-from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -11,24 +10,25 @@ from typing import Any
 
 from edge.conditions import Condition
 from edge.config import Config
+from edge.cues import Cue, Restart, cues, runs_ms
 from edge.errors import UsageError
 from edge.forecast.apnea.refitters import InlineRefitter
-from edge.gaps import Rebase, without_long_gaps
 from edge.pipeline import ESSENTIAL, Pipeline
 from edge.records import Kind
+from edge.signals.ahead import with_signals
+from edge.signals.frontend import FrontEnd
+from edge.signals.types import Signals
 from edge.stay import files
-from edge.stay.clock import recording_clock_event, released_clock_events
 from edge.stay.enrolment import Enrolment, allocation_key
 from edge.stay.inputs import Inputs
 from edge.stay.journal import Journal
 from edge.stay.strips import StripKeeper
 from hal.blocks import Block, Recording
 from hal.recordings import blocks_with_whole_gaps, reading_of
-from hal.recordings.starts import Known
 from hal.recordings.stay.reader import StayRecording
 from models.bundle import Bundle, load_factory
 
-BLOCK_MS = 300_000
+BLOCK_MS = 900_000
 # A report reads the recording again for its waves. For a longer one than this, strips are kept.
 LONGEST_REREAD_MS = 72 * 3_600_000
 WOULD_HAVE_DONE = Config(mode="treat", allow_unproven_model=True)
@@ -42,20 +42,25 @@ def replay(
     *,
     blocks: Iterable[Block] | None = None,
     inputs: Inputs | None = None,
+    second_core: bool = False,
 ) -> dict[str, Any]:
     """Returns the summary. An earlier replay in `out` is replaced, but only by a finished one.
 
     `blocks` stands in for the recording's own, for a caller that shows progress. `inputs` says
-    where the recording came from, so that a report can draw its waves.
+    where the recording came from, so that a report can draw its waves. `second_core` forks a
+    process for the signal stages.
     """
     if isinstance(recording, StayRecording) and recording.folder.resolve() == out.resolve():
         raise UsageError(f"the replay would delete its own input in {out}; choose another --out")
     files.check_replaceable(out)
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".replay-", dir=out) as draft:
-        box = _Box(recording, config, bundle or load_factory(), Path(draft))
-        for block in without_long_gaps(blocks or blocks_with_whole_gaps(recording, BLOCK_MS)):
-            box.play(block)
+        bundle = bundle or load_factory()
+        box = _Box(recording, config, bundle, Path(draft))
+        played = cues(recording, blocks or blocks_with_whole_gaps(recording, BLOCK_MS))
+        new_front_end = partial(FrontEnd, bundle.artifact, config.breathing)
+        for cue, signals in with_signals(played, new_front_end, second_core):
+            box.play(cue, signals)
             box.journal.take(None).write(Path(draft), sync=False)
         box.stop()
         about = {
@@ -75,36 +80,35 @@ def replay(
 
 
 class _Box:
-    """It restarts after a long gap. Given a recorded stay, it also restarts when the service did,
-    is silenced when that was, and keeps its notes and times of day."""
+    """The pipeline and its journal, which carry what was learned across each restart."""
 
     def __init__(self, recording: Recording, config: Config, bundle: Bundle, folder: Path) -> None:
         self._config, self._bundle, self._channels = config, bundle, recording.channels
         keeps = config.strips.enabled and recording.duration_ms > LONGEST_REREAD_MS
         self._new_keeper = partial(StripKeeper, folder, replace(config.strips, enabled=keeps))
-        self._runs_ms = [(0, recording.duration_ms)]
-        self._outside = deque(_outside_records(recording))
         self.real_runs_s: list[list[float]] = []  # the start and end of each, in order
         self.skipped_s: list[list[float]] = []
         if isinstance(recording, StayRecording):
-            self._runs_ms = recording.runs_ms
             self.real_runs_s = _mattress_runs_s(recording)
         self.journal = Journal()
         self._allocation_key = _allocation_key(recording)
         self.enrolment = Enrolment(config, self._allocation_key, {})
-        self._run_ms = self._reached_ms = self._runs_ms[0][0]
-        self._start(self._run_ms)
+        self._start(runs_ms(recording)[0][0])
 
-    def play(self, block: Block) -> None:
-        for run_ms, end_ms in self._runs_ms:
-            if run_ms < block.end_ms and block.start_ms < end_ms:
-                part = block.between(run_ms, end_ms)
-                if run_ms != self._run_ms or part.start_ms != self._reached_ms:
-                    if part.start_ms != run_ms:
-                        self.skipped_s.append([self._reached_ms / 1000, part.start_ms / 1000])
-                    self._restart(part.start_ms)
-                self._run_ms, self._reached_ms = run_ms, part.end_ms
-                self._play_with_outside_records(part)
+    def play(self, cue: Cue, signals: Signals | None) -> None:
+        if isinstance(cue, Block):
+            self.pipeline.forecasts.apnea.pause_refits(Condition.OVERHEATED in cue.faults)
+            results = self.pipeline.respond(cue, signals)
+            self.journal.add(results, cue.simulated)
+            self._strips.add(cue, results.events)
+        elif isinstance(cue, Restart):
+            if cue.skipped_from_ms is not None:
+                self.skipped_s.append([cue.skipped_from_ms / 1000, cue.at_ms / 1000])
+            self._restart(cue.at_ms)
+        elif cue["kind"] == Kind.SILENCE:
+            self.journal.add_events(self.pipeline.policy.silence(self.pipeline.t_s))
+        else:
+            self.journal.add_record(cue)
 
     def stop(self) -> None:
         self.journal.add_events(self.pipeline.policy.close(self.pipeline.t_s))
@@ -117,7 +121,7 @@ class _Box:
         )
         self.journal.offset_s = self.journal.totals.duration_s
         self.journal.add_events([self.pipeline.forecasts.loaded(0.0)])
-        self._rebase, self.journal.offset_s = Rebase(offset_ms), offset_ms / 1000
+        self.journal.offset_s = offset_ms / 1000
         self._strips = self._new_keeper(offset_ms / 1000)
         allocator = self.pipeline.policy.allocator
         self.journal.add_events(self.enrolment.begin(allocator, offset_ms / 1000))
@@ -137,24 +141,6 @@ class _Box:
         self.pipeline.policy.restore(earlier.policy.snapshot())
         self.pipeline.forecasts.restore(earlier.forecasts.snapshot())
 
-    def _play_with_outside_records(self, block: Block) -> None:
-        while self._outside and (at_ms := round(self._outside[0]["t"] * 1000)) <= block.end_ms:
-            record = self._outside.popleft()
-            self._step(block.between(block.start_ms, at_ms))
-            if record["kind"] != Kind.SILENCE:
-                self.journal.add_record(record)
-            elif at_ms >= block.start_ms:
-                self.journal.add_events(self.pipeline.policy.silence(self.pipeline.t_s))
-            block = block.between(at_ms, block.end_ms)
-        self._step(block)
-
-    def _step(self, block: Block) -> None:
-        if block.end_ms > block.start_ms:
-            self.pipeline.forecasts.apnea.pause_refits(Condition.OVERHEATED in block.faults)
-            results = self.pipeline.push(block := self._rebase.rebased(block))
-            self.journal.add(results, block.simulated)
-            self._strips.add(block, results.events)
-
 
 def _allocation_key(recording: Recording) -> str:
     """A recorded stay is allocated as it was at the cot."""
@@ -163,24 +149,6 @@ def _allocation_key(recording: Recording) -> str:
     summary = files.read_summary(recording.folder) or {}
     stay_name = str(summary.get("stay") or recording.folder.name)
     return allocation_key(summary.get("infant"), summary.get("cot"), stay_name)
-
-
-def _outside_records(recording: Recording) -> list[dict[str, Any]]:
-    """What no block holds: times of day, and a stay's notes and silence presses."""
-    if isinstance(recording, StayRecording):
-        kinds = Kind.SILENCE, Kind.CLOCK, Kind.NOTE
-        records = files.read_events(recording.folder)
-        found = [r for r in records if r["kind"] in kinds and r["state"] == "start"]
-        if not any(record["kind"] == Kind.CLOCK for record in found):
-            released = released_clock_events(files.read_summary(recording.folder) or {})
-            found += [event.to_record(recording.duration_ms / 1000) for event in released]
-        return sorted(found, key=lambda record: record["t"])
-    start = reading_of(recording).start
-    # A time of day without a date is put on 1 January 1970.
-    moment = replace(start, known=Known.DATE).moment if start.known else None
-    if moment is None:
-        return []
-    return [recording_clock_event(moment).to_record() | {"dated": start.known is Known.DATE}]
 
 
 def _mattress_runs_s(stay: StayRecording) -> list[list[float]]:

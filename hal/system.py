@@ -88,6 +88,12 @@ class Heap:
             self._libc.malloc_trim(0)
 
 
+def usable_cores() -> int:
+    """How many processes may work at once. COTSIDE_JOBS limits them."""
+    asked = os.environ.get("COTSIDE_JOBS", "")
+    return int(asked) if asked.isdigit() else os.cpu_count() or 1
+
+
 def _read(path: Path) -> str:
     try:
         return path.read_text(errors="replace").strip()

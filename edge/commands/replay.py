@@ -1,6 +1,7 @@
 """`cotside replay`: what the box would have done with one infant's recordings."""
 
 import argparse
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from edge.stay.inputs import Inputs
 from edge.stay.words import clock_text, summary_lines
 from hal.recordings import reading_of
 from hal.recordings.alignment import NoOverlap
+from hal.system import usable_cores
 from models.bundle import Bundle
 
 
@@ -55,7 +57,12 @@ def run(args: argparse.Namespace) -> int:
     for line in reading_of(recording).lines():
         print(line, flush=True)
     blocks = blocks_with_progress(recording, BLOCK_MS, "replay")
-    summary = replay(recording, args.out, config, bundle, blocks=blocks, inputs=inputs)
+    second_core = (
+        recording.duration_ms > BLOCK_MS and sys.platform == "linux" and usable_cores() > 1
+    )
+    summary = replay(
+        recording, args.out, config, bundle, blocks=blocks, inputs=inputs, second_core=second_core
+    )
     print("\n".join([*summary_lines(summary), *_caveats(summary)]))
     print(f"Files: {args.out}")
     return 0
