@@ -15,11 +15,14 @@ def _times_s(ecg: MarkedEcg) -> Samples:
     return np.arange(len(ecg.samples)) / ecg.rate_hz
 
 
-def _added(ecg: MarkedEcg, shares: Samples) -> MarkedEcg:
+def qrs_size(ecg: MarkedEcg) -> float:
     reach = round(0.05 * ecg.rate_hz)
     peaks = np.rint(ecg.beats_s[1:-1] * ecg.rate_hz).astype(int)
-    qrs = np.median([np.ptp(ecg.samples[peak - reach : peak + reach]) for peak in peaks])
-    return replace(ecg, samples=ecg.samples + qrs * shares)
+    return float(np.median([np.ptp(ecg.samples[peak - reach : peak + reach]) for peak in peaks]))
+
+
+def _added(ecg: MarkedEcg, shares: Samples) -> MarkedEcg:
+    return replace(ecg, samples=ecg.samples + qrs_size(ecg) * shares)
 
 
 def bumps(times_s: Samples, centres_s: Samples, sigma_s: float) -> Samples:

@@ -39,9 +39,9 @@ def pics_excerpts() -> list[MarkedEcg]:
     return [_read(str(header.with_suffix("")), "auto") for header in headers]
 
 
-def mitdb_as_infants(lead: int = 0) -> list[MarkedEcg]:
+def mitdb_as_infants(lead: int = 0, folder: str = "mitdb") -> list[MarkedEcg]:
     """Adult records at twice their speed, which gives a preterm's rate and QRS width."""
-    headers = sorted((DATA_DIR / "mitdb").glob("*.hea"))
+    headers = sorted((DATA_DIR / folder).glob("*.hea"))
     return [_read(str(header.with_suffix("")), "atr", lead, speed=2) for header in headers]
 
 

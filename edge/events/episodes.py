@@ -85,7 +85,7 @@ class Episodes:
 
     def _watched(self, signals: Signals, silences: Silences, well: dict[Kind, Flags]) -> Flags:
         """The ticks at which an event may begin or be ruled out."""
-        limits, beats = self._settings, signals.beats
+        limits, beats = self._settings, signals.heartbeats
         stirring = signals.rate_bpm < NEARLY_SLOW * limits.bradycardia_bpm
         stirring |= signals.heart_silent_s >= 1
         doubtful = ~(beats["interval_s"] <= 60 / limits.bradycardia_bpm)

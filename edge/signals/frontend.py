@@ -29,12 +29,13 @@ class FrontEnd:
         if waves is None:
             return None
         heart = self._heart.push(waves)
-        rate_bpm, rate_source = self._rate.rates(waves, heart)
-        breathing = self._breathing.breathing(waves, heart, rate_bpm)
+        rate = self._rate.rate(waves, heart)
+        breathing = self._breathing.breathing(waves, heart, rate.bpm)
         movement = self._movement.push(waves, heart, breathing)
         return Signals(
             first_tick=waves.first_tick,
             beats=heart.beats,
+            heartbeats=rate.heartbeats,
             breaths=breathing.breaths,
             movement=movement.marker,
             movement_source=movement.source,
@@ -42,8 +43,8 @@ class FrontEnd:
             ppg_quality=waves.ppg.quality,
             resp_quality=breathing.quality,
             heart_silent_s=heart.silent_s,
-            rate_bpm=rate_bpm,
-            rate_source=rate_source,
+            rate_bpm=rate.bpm,
+            rate_source=rate.source,
             breath_silent_s=breathing.silent_s,
             periodic=breathing.periodic,
             heart_rate_bpm=waves.heart_rate_bpm,

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.signals.filters import Latest, Lookback, RunLength
-from edge.signals.heart.pulses import PulseFinder
 from edge.signals.types import (
     MOVEMENT_HZ,
     TICK_HZ,
@@ -68,7 +67,6 @@ class HeartPeriod:
     """The period that the wavelet follows: the ECG's, or else that of a steady pulse."""
 
     def __init__(self) -> None:
-        self._pulses = PulseFinder()
         self._intervals = Lookback(1)
         self._ecg_s = Latest(0.4)
         self._ecg_tick = Latest(-math.inf)
@@ -81,8 +79,7 @@ class HeartPeriod:
         timed = heart.beats[heart.beats["interval_s"] < LONGEST_PERIOD_S]
         ecg_s = self._ecg_s.push(timed["tick"], timed["interval_s"], ticks)
         fresh = ticks - self._ecg_tick.push(timed["tick"], timed["tick"], ticks) < ECG_PERIOD_TICKS
-        pulses = self._pulses.push(waves.ppg.samples)
-        steady = pulses[pulses["period_s"] < LONGEST_PERIOD_S]
+        steady = heart.pulses[heart.pulses["period_s"] < LONGEST_PERIOD_S]
         ppg_s = self._ppg_s.push(steady["tick"], steady["period_s"], ticks)
         period_s = np.where(fresh, ecg_s, ppg_s)
 

@@ -5,7 +5,7 @@ whatever is stamped with tick `k` was computed from nothing later than that.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from typing import Any
 
@@ -23,7 +23,7 @@ MOVEMENT_HZ = 25
 # Resampling needs the next input sample, so the resampled waves run this far behind the clock.
 WAVE_DELAY_S = 0.04
 
-Table = NDArray[Any]  # of BEAT or BREATH; numpy 1.26 cannot type the fields of a record
+Table = NDArray[Any]  # of records such as BEAT; numpy 1.26 cannot type the fields of a record
 Qualities = NDArray[np.uint8]
 
 BEAT = np.dtype(
@@ -35,6 +35,18 @@ BEAT = np.dtype(
         ("qrs_s", "f8"),
     ]
 )
+PULSE = np.dtype(
+    [
+        ("t_s", "f8"),  # the steepest part of the PPG's upstroke
+        ("tick", "i8"),  # when the box knew
+        ("interval_s", "f8"),  # since the last pulse; NaN unless both can be believed
+        ("period_s", "f8"),  # of the steady run that this pulse ends; NaN if it ends none
+        ("rise", "f8"),  # the upstroke's steepness, in the PPG's units
+        ("believed", "?"),
+    ]
+)
+# A beat of the heart by any witness.
+HEARTBEAT = np.dtype([("t_s", "f8"), ("tick", "i8"), ("interval_s", "f8")])
 BREATH = np.dtype(
     [
         ("t_s", "f8"),  # the peak of inspiration
@@ -107,13 +119,14 @@ class Waves:
 
 @dataclass(frozen=True)
 class Heart:
-    """The heart stage's answer to one `Waves`. Arrays other than `beats` hold one value a tick."""
+    """The heart stage's answer to one `Waves`. Arrays other than tables hold one value a tick."""
 
     beats: Table
     quality: Qualities
     # How long the heart is known not to have beaten, allowing for the detector's own delay and
     # for any pulse in the PPG. NaN where the ECG cannot tell.
     silent_s: Samples
+    pulses: Table = field(default_factory=lambda: np.empty(0, PULSE))
 
 
 @dataclass(frozen=True)
@@ -142,7 +155,8 @@ class Signals:
     """All that events and forecasts may know of a run of whole ticks."""
 
     first_tick: int
-    beats: Table
+    beats: Table  # the ECG's
+    heartbeats: Table  # by the witness that `rate_source` names
     breaths: Table
     movement: NDArray[np.int8]
     # One value a tick from here on.

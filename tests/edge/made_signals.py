@@ -38,6 +38,7 @@ def made_signals(duration_s, heart=(), breathing=(), spo2=()):
     return Signals(
         first_tick=0,
         beats=beats,
+        heartbeats=beats[["t_s", "tick", "interval_s"]],
         breaths=breaths,
         movement=np.zeros(duration_s * MOVEMENT_HZ, np.int8),
         movement_source=np.ones(ticks, np.uint8),

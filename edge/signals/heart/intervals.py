@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from edge.signals.heart.pulses import PULSE
-from edge.signals.types import BEAT, TICK_HZ, Table
+from edge.signals.types import BEAT, PULSE, TICK_HZ, Table
 
 LONG_RATIO = 1.6  # one missed beat gives 2
 DOUBLE_TOLERANCE = 0.12
@@ -25,7 +24,7 @@ class IntervalCheck:
     def push(self, seen: Table, pulses: Table, stop_tick: int) -> Table:
         """The beats whose intervals are settled before `stop_tick`, in order."""
         beats = np.concatenate([self._waiting, seen]) if len(self._waiting) else seen
-        self._pulses = np.concatenate([self._pulses[-PULSES_KEPT:], pulses])
+        self._pulses = np.concatenate([self._pulses[-PULSES_KEPT:], pulses[pulses["believed"]]])
         ticks = beats["tick"]
         intervals_s = np.concatenate([[self._previous_s], beats["interval_s"]])
         fastest_s = np.fmin.reduce(self._pulses["period_s"], initial=math.inf)
@@ -53,7 +52,7 @@ class IntervalCheck:
         known = self._pulses["tick"].searchsorted(tick, side="right")
         if not known:
             return False
-        t_s, _, period_s, _ = self._pulses[known - 1].item()
+        t_s, period_s = self._pulses[["t_s", "period_s"]][known - 1].item()
         age_s = (tick + 1) / TICK_HZ - PULSE_DELAY_S - t_s
         return bool(interval_s > LONG_RATIO * period_s and age_s < STALE_PERIODS * period_s)
 

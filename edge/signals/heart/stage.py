@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.signals.filters import Latest, Lookback, RunLength
+from edge.signals.heart.holes import HOLE_TICKS
 from edge.signals.heart.intervals import IntervalCheck
 from edge.signals.heart.peaks import PEAK_DELAY_S, PeakFinder
 from edge.signals.heart.pulses import PulseFinder
@@ -19,7 +20,8 @@ PULSE_LAG_S = 0.6
 PULSE_RATE_RATIO = 1.5
 # Noise in a PPG with no pulse is steady now and then, but seldom for long, and it is small.
 STEADY_PULSES = 4
-LEAST_PULSE = 0.25  # share of the pulse's size at the last beat
+LEAST_PULSE = 0.25  # share of the pulse's size when it was last in step with the ECG
+IN_STEP = 0.15
 # A steady pulse this long after the last QRS shows that the ECG, not the heart, has failed.
 UNSEEN_S = 2.5
 
@@ -37,19 +39,22 @@ class HeartStage:
         self._period_s = Latest(math.nan)
         self._pulse_s = Latest(0.0)
         self._steady = RunLength()
-        self._rise = Latest(0.0)
-        self._rise_at_beat = Latest(0.0)
-        self._blind_s = Latest(0.0)
+        self._rise = Latest(math.nan)
+        self._interval_s, self._beat_tick = Latest(math.nan), Latest(math.nan)
+        self._blind_s, self._unwatched_s = Latest(0.0), Latest(0.0)
+        self._gaps = Lookback(2 * TICK_HZ, 0.0)
         self._beat_times = Lookback(1)
 
     def push(self, waves: Waves) -> Heart:
         ticks = waves.first_tick + np.arange(waves.ticks)
         ends_s = (ticks + 1) / TICK_HZ
-        breaks_s = ends_s[self._gap.push(waves.ecg.quality == Quality.GAP) == 1] - 1 / TICK_HZ
+        gap = waves.ecg.quality == Quality.GAP
+        gap_ticks = self._gap.push(gap)
+        breaks_s = ends_s[gap_ticks == 1] - 1 / TICK_HZ
         verdicts = self._tracker.push(
             self._peaks.push(waves.ecg.samples).tolist(), breaks_s.tolist()
         )
-        pulses = self._pulses.push(waves.ppg.samples)
+        pulses = self._pulses.pulses(waves.ppg.samples)
 
         quality = waves.ecg.quality.copy()
         changes = np.array(verdicts.noisy, float).reshape(-1, 2)
@@ -61,17 +66,21 @@ class HeartStage:
         seen = self._sightings(verdicts, blind_s, waves.first_tick)
         beat_s = self._beat_s.push(seen["tick"], seen["t_s"], ticks)
         pulse_s = self._vouched_s(pulses, seen, ticks)
-        unseen = pulse_s - np.maximum(beat_s, blind_s) > UNSEEN_S
+        # Silence counts on through a hole, unless holes make up much of the time.
+        lately = np.convolve(self._gaps.push(gap.astype(float))[1:], np.ones(2 * TICK_HZ), "valid")
+        unwatched = blind & ~(gap & (gap_ticks <= HOLE_TICKS) & (lately <= 2 * HOLE_TICKS))
+        unwatched_s = self._unwatched_s.push(ticks[unwatched], ends_s[unwatched], ticks)
+        unseen = pulse_s - np.maximum(beat_s, unwatched_s) > UNSEEN_S
         # Once that pulse stops too, the silence counts again.
         quality[unseen & ~blind & (ends_s - pulse_s < UNSEEN_S)] = Quality.NOISY
         hints = np.array(verdicts.hints, float).reshape(-1, 2)
         hint_s = self._hint_s.push(hints[:, 0], hints[:, 1], ticks)
-        alive_s = np.maximum.reduce([beat_s, pulse_s, blind_s, hint_s])
+        alive_s = np.maximum.reduce([beat_s, pulse_s, unwatched_s, hint_s])
         silent_s = np.maximum(ends_s - PEAK_DELAY_S - alive_s, 0)
         silent_s[quality != Quality.GOOD] = np.nan
 
         beats = self._intervals.push(seen, pulses, waves.first_tick + waves.ticks)
-        return Heart(beats, quality, silent_s)
+        return Heart(beats, quality, silent_s, pulses)
 
     def _sightings(self, verdicts: Verdicts, blind_s: Samples, first_tick: int) -> Table:
         """The beats as the ECG alone shows them, with no interval across a blind stretch."""
@@ -86,14 +95,16 @@ class HeartStage:
     def _vouched_s(self, pulses: Table, seen: Table, ticks: NDArray[np.int64]) -> Samples:
         """For each tick, the latest time at which the PPG shows that the heart was beating."""
         timed = seen[np.isfinite(seen["interval_s"])]
-        period_s = self._period_s.push(timed["tick"], timed["interval_s"], ticks)
-        rises = self._rise.push(pulses["tick"], pulses["rise"], ticks)
-        at_beats = rises[timed["tick"] - ticks[0]]
-        usual_rise = self._rise_at_beat.push(timed["tick"], at_beats, ticks)
-        index = pulses["tick"] - ticks[0]
-        steady = pulses[
-            (self._steady.push(np.isfinite(pulses["period_s"])) >= STEADY_PULSES)
-            & ~(pulses["period_s"] > PULSE_RATE_RATIO * period_s[index])
-            & (pulses["rise"] > LEAST_PULSE * usual_rise[index])
+        interval_s = self._interval_s.push(timed["tick"], timed["interval_s"], pulses["tick"])
+        in_step = np.abs(pulses["period_s"] / interval_s - 1) < IN_STEP
+        beat_tick = self._beat_tick.push(timed["tick"], timed["tick"], pulses["tick"])
+        proven = pulses[in_step & pulses["believed"] & (pulses["tick"] - beat_tick <= TICK_HZ)]
+        period_s = self._period_s.push(proven["tick"], proven["period_s"], pulses["tick"])
+        rise = self._rise.push(proven["tick"], proven["rise"], pulses["tick"])
+        vouching = pulses[
+            (pulses["believed"] | (np.abs(pulses["period_s"] / period_s - 1) < IN_STEP))
+            & (self._steady.push(np.isfinite(pulses["period_s"])) >= STEADY_PULSES)
+            & ~(pulses["period_s"] > PULSE_RATE_RATIO * period_s)
+            & ~(pulses["rise"] < LEAST_PULSE * rise)
         ]
-        return self._pulse_s.push(steady["tick"], steady["t_s"] - PULSE_LAG_S, ticks)
+        return self._pulse_s.push(vouching["tick"], vouching["t_s"] - PULSE_LAG_S, ticks)

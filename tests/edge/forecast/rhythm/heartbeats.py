@@ -39,6 +39,7 @@ def signals_from_beats(beat_s, duration_s, delay_s=0.3):
     return Signals(
         first_tick=0,
         beats=beats,
+        heartbeats=beats[["t_s", "tick", "interval_s"]],
         breaths=np.zeros(0, BREATH),
         movement=np.zeros(duration_s * MOVEMENT_HZ, np.int8),
         movement_source=good,

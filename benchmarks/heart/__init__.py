@@ -1,0 +1,1 @@
+"""Beats, bradycardia and asystole on real ECG."""

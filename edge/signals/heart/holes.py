@@ -1,0 +1,56 @@
+"""Times the interval across a hole in a wave, so that a lost packet changes no event."""
+
+import math
+
+import numpy as np
+
+from edge.signals.filters import Lookback
+from edge.signals.types import HEARTBEAT, TICK_HZ, Qualities, Quality, Table
+from hal.blocks import Samples
+
+HOLE_TICKS = 3  # as many as 0.3 s can touch
+MARGIN_S = 0.2  # the filters spread a hole this far
+KEPT_TICKS = 8 * TICK_HZ
+FAST_S = 0.5
+
+
+class HoleTimer:
+    """The interval is shared among the beats that the rhythm puts in the hole, if there are any."""
+
+    def __init__(self) -> None:
+        self._quality = Lookback(KEPT_TICKS)
+        self._kept = np.array([(math.nan, 0, math.nan)] * 2, HEARTBEAT)
+
+    def heartbeats(self, marks: Table, quality: Qualities, first_tick: int) -> Table:
+        """`marks` are beats or pulses, whose interval across any gap is unknown."""
+        history = self._quality.push(quality.astype(float))
+        timed = np.concatenate([self._kept, marks[["t_s", "tick", "interval_s"]].astype(HEARTBEAT)])
+        intervals_s, counts = timed["interval_s"], np.ones(len(timed), int)
+        for index in (2 + np.flatnonzero(np.isnan(intervals_s[2:]))).tolist():
+            (_, _, earlier_s), (last_s, _, usual_s), (t_s, tick, _) = timed[index - 2 :][
+                :3
+            ].tolist()
+            if not (tick - KEPT_TICKS) / TICK_HZ < last_s - MARGIN_S:
+                continue
+            ticks = np.arange(math.floor((last_s - MARGIN_S) * TICK_HZ), tick + 1)
+            seen = history[ticks - first_tick + KEPT_TICKS]
+            hole_s = ticks[seen != Quality.GOOD] / TICK_HZ
+            if t_s - last_s < usual_s / 2:  # the last interval was a pause, and sets no pace
+                usual_s = earlier_s
+            if 0 < len(hole_s) == np.sum(seen == Quality.GAP) <= HOLE_TICKS and usual_s > 0:
+                counts[index] = _intervals_between(last_s, t_s, usual_s, hole_s)
+                intervals_s[index] = (t_s - last_s) / counts[index]
+        self._kept, timed, counts = timed[-2:].copy(), timed[2:], counts[2:]
+        if counts.sum() > len(timed):
+            timed = timed.repeat(counts)
+            to_come = (counts.cumsum() - 1).repeat(counts) - np.arange(len(timed))
+            timed["t_s"] -= to_come * np.nan_to_num(timed["interval_s"])
+        return timed
+
+
+def _intervals_between(last_s: float, t_s: float, usual_s: float, hole_s: Samples) -> int:
+    # A fast rhythm is regular, so only a close fit shows a hidden beat and not a slowing.
+    count = max(math.floor((t_s - last_s) / usual_s + (0.15 if usual_s < FAST_S else 0.5)), 1)
+    due_s = np.linspace(last_s, t_s, count + 1)[1:-1]
+    hidden = (due_s > hole_s[0] - MARGIN_S) & (due_s < hole_s[-1] + 2 * MARGIN_S)
+    return count if hidden.all() else 1
