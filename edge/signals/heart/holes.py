@@ -12,6 +12,7 @@ HOLE_TICKS = 3  # as many as 0.3 s can touch
 MARGIN_S = 0.2  # the filters spread a hole this far
 KEPT_TICKS = 8 * TICK_HZ
 FAST_S = 0.5
+FIT = 0.1
 
 
 class HoleTimer:
@@ -49,8 +50,11 @@ class HoleTimer:
 
 
 def _intervals_between(last_s: float, t_s: float, usual_s: float, hole_s: Samples) -> int:
-    # A fast rhythm is regular, so only a close fit shows a hidden beat and not a slowing.
-    count = max(math.floor((t_s - last_s) / usual_s + (0.15 if usual_s < FAST_S else 0.5)), 1)
+    ratio = (t_s - last_s) / usual_s
+    count = max(round(ratio), 1)
+    # A fast rhythm is regular. If it does not fit, the heart has slowed, and hid one beat at most.
+    if usual_s < FAST_S and abs(ratio / count - 1) > FIT:
+        count = 2 if ratio > 2.5 else 1
     due_s = np.linspace(last_s, t_s, count + 1)[1:-1]
     hidden = (due_s > hole_s[0] - MARGIN_S) & (due_s < hole_s[-1] + 2 * MARGIN_S)
     return count if hidden.all() else 1
