@@ -17,6 +17,7 @@ export function go(name, address) {
   all(".screen").forEach((screen) => (screen.hidden = screen.id !== name));
   all("nav [data-go]").forEach((tab) => (tab.ariaCurrent = tab.dataset.go === name ? "page" : null));
   if (address) load(byId(name), address);
+  byId(name).classList.toggle("loading", Boolean(address)); // a long stay's round takes seconds
   byId(name).querySelector("input")?.focus();
   touched();
 }
@@ -35,7 +36,11 @@ function scroll(button) {
 
 all("[data-scroll]").forEach((button) => button.addEventListener("click", () => scroll(button)));
 all("iframe").forEach((frame) =>
-  frame.addEventListener("load", () => frame.contentDocument?.addEventListener("scroll", touched)),
+  frame.addEventListener("load", () => {
+    if (frame.contentDocument?.URL === "about:blank") return;
+    frame.parentElement.classList.remove("loading");
+    frame.contentDocument?.addEventListener("scroll", touched);
+  }),
 );
 ["pointerdown", "keydown"].forEach((name) => document.addEventListener(name, touched));
 go("live");

@@ -185,7 +185,7 @@ function warningWords(forecast, live) {
     const why = lost ? "It stopped beating chance" : "It is not yet proven";
     return ["Not in use", `${why} on this infant. Alarms for events still work.`];
   }
-  if (!live || forecast.probability === null) return ["None just now", "It needs a usable signal."];
+  if (!live || forecast.probability === null) return ["None just now", "It pauses for events, care and poor signal."];
   const chance = percent(forecast.probability);
   if (!forecast.warning) return ["No warning", `Chance of an event in the next 5 min: ${chance}`];
   return [`▲ ${chance} in next 5 min`, capital(listed(forecast.reasons))];

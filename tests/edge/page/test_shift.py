@@ -184,6 +184,7 @@ def do_the_ward_round(tab):
     sheet = tab.frame_locator("#round iframe")
     see(sheet, "h1", "Ward round: S-017, Cot 7")
     see(sheet, "body", MARKUP)
+    see(tab, "#round:not(.loading)")
     assert not sheet.locator("img").count() and not tab.locator("img").count()
     look_over(tab, "round")
     touch(tab, "Scroll down")
