@@ -19,7 +19,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from benchmarks.page.box import Box
-from benchmarks.page.disturb import flooding, page_pid
+from benchmarks.page.disturb import flooding_from_outside, page_pid
 from benchmarks.support import ROOT, print_table
 from hal.virtual.infant import VirtualInfant
 from hal.virtual.monitor import Fault
@@ -73,7 +73,7 @@ def measure(box, name, state, kill=False):
 def costs(box, tab, url):
     yield measure(box, "No browser", nullcontext())
     yield measure(box, "Chromium", watching(tab, url))
-    yield measure(box, "Flooded", flooding(url))
+    yield measure(box, "Flooded", flooding_from_outside(url))
     yield measure(box, "Killed again and again", nullcontext(), kill=True)
 
 

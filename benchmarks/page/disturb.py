@@ -2,6 +2,7 @@
 
 import http.client
 import itertools
+import multiprocessing
 import socket
 import threading
 from collections import deque
@@ -40,6 +41,30 @@ def flooding(url):
             stack.callback(thread.join)
         stack.callback(over.set)
         yield answered
+
+
+@contextmanager
+def flooding_from_outside(url):
+    """From a process of its own, so that the flood's threads do not hold up the caller's."""
+    context = multiprocessing.get_context("spawn")
+    began, over = context.Event(), context.Event()
+    flooder = context.Process(target=_flood, args=(url, began, over))
+    flooder.start()
+    try:
+        if not began.wait(120):
+            raise RuntimeError("the flood did not begin")
+        yield
+    finally:
+        over.set()
+        flooder.join()
+
+
+def _flood(url, began, over):
+    with flooding(url) as answered:
+        began.set()
+        over.wait()
+    if 200 not in answered:
+        raise RuntimeError("the page never answered the flood")
 
 
 def page_pid(service_pid):
