@@ -11,10 +11,10 @@ import numpy as np
 from calibration.batch.parts import Part, Row
 from calibration.batch.records import Skipped
 from calibration.pages import Section, render_page
+from edge.config.round import RoundSettings
 from edge.round import charts, sheet
 from edge.round.charts import Chart
 from edge.round.html import figure_text
-from edge.stay.definitions import RoundSettings
 
 # Each figure's title, and the column of hours that it is taken over.
 RATES = {

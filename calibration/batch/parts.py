@@ -12,6 +12,7 @@ from calibration.batch.records import Record
 from calibration.cluster import code_digest
 from calibration.folder import input_files
 from edge.config import Config
+from edge.config.schema import StripSettings
 from edge.errors import UsageError
 from edge.records import Kind
 from edge.replay import replay
@@ -20,7 +21,6 @@ from edge.round.days import COLUMNS, DAYS_VERSION
 from edge.round.stretches import mapping
 from edge.round.times import Times
 from edge.stay.files import DAYS
-from edge.stay.strips import StripSettings
 from hal.blocks import Channel
 from hal.errors import HalError
 from hal.recordings import open_recording, reading_of

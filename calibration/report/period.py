@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from edge.config.round import RoundSettings
 from edge.errors import UsageError
 from edge.records import Kind
 from edge.round import Episode, Stay, read_stay
 from edge.round.days import DayFigures, read_days
 from edge.round.stretches import Record, Stretch, mapping
-from edge.stay.definitions import RoundSettings
 from edge.study.blinding import gives_arm_away
 
 MORE_KINDS = (

@@ -1,19 +1,17 @@
-"""Every table of the configuration. Each table's keys are defined beside the code they steer."""
+"""Every table of the configuration. The pipeline's are defined beside the code they steer."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from edge.config.page import PageSettings
+from edge.config.round import RoundSettings
 from edge.events import EventSettings
 from edge.forecast.apnea.settings import LearningSettings
 from edge.forecast.hazard.warning import WarningSettings
 from edge.forecast.rhythm.bradycardia import BradycardiaSettings
-from edge.page.settings import PageSettings
 from edge.policy import AlarmSettings, MattressSettings, Mode
 from edge.signals.breathing import BreathSettings
-from edge.stay.definitions import RoundSettings
-from edge.stay.strips import StripSettings
 from edge.study import StudySettings
-from edge.uplink.settings import WardSettings
 from hal.intellivue import MonitorSettings
 from hal.outputs import OutputSettings
 
@@ -28,6 +26,19 @@ class RecordingSettings:
 @dataclass(frozen=True)
 class UpdateSettings:
     trusted_keys: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class StripSettings:
+    enabled: bool = True
+    quota_mb: float = field(default=1000.0, metadata={"range": (1, 1_000_000)})
+
+
+@dataclass(frozen=True)
+class WardSettings:
+    broker: str | None = None
+    ca_file: Path | None = None
+    password_file: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from edge.config.round import RoundSettings
 from edge.records import Kind
 from edge.round.stretches import Stretch, during, periods_s
-from edge.stay.definitions import RoundSettings
 from edge.stay.reviews import Reviews, Verdict
 
 MEASURED = (Kind.ASYSTOLE, Kind.PAUSE, Kind.BRADYCARDIA, Kind.DESATURATION, Kind.ABH)

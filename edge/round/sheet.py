@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.config.round import RoundSettings
 from edge.records import Kind
 from edge.round import charts
 from edge.round.charts import Chart
@@ -15,7 +16,6 @@ from edge.round.html import Markup, document, figure_text, measure_text, table, 
 from edge.round.stay import Stay, read_stay
 from edge.round.times import DAY_S, HOUR_S, length_text
 from edge.round.trend import change_text, trend
-from edge.stay.definitions import RoundSettings
 
 PAGE_DAYS = 15  # what the box's own screen reads: today, and the longest event-free aim
 TABLE_DAYS = 7

@@ -9,6 +9,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from edge.conditions import Condition
+from edge.config.round import RoundSettings
 from edge.errors import UsageError
 from edge.records import Kind
 from edge.round.episodes import MEASURED, Episode, find_episodes
@@ -17,7 +18,6 @@ from edge.round.times import Times
 from edge.stay import files
 from edge.stay.admission import read_admission
 from edge.stay.clock import WallClock
-from edge.stay.definitions import RoundSettings
 from edge.stay.reviews import read_reviews
 from edge.stay.rows import row_pieces
 from edge.stay.summary import FORMATS, INSTANTS

@@ -12,13 +12,13 @@ import shutil
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.config.schema import StripSettings
 from edge.records import Event, Kind
 from edge.stay import files
 from hal.blocks import Block, Channel, join_alike, sample_index
@@ -37,12 +37,6 @@ _NAME = re.compile(r"(\d+)-(\d+)\.npz")
 _UNKNOWN, _HIGHEST = -32768, 32767
 
 Traces = Mapping[Channel, Floats]  # rows of time and value, with NaN in each gap
-
-
-@dataclass(frozen=True)
-class StripSettings:
-    enabled: bool = True
-    quota_mb: float = field(default=1000.0, metadata={"range": (1, 1_000_000)})
 
 
 class StripKeeper:

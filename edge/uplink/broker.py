@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from edge.errors import UsageError
-from edge.uplink.settings import Address
+from edge.uplink.address import Address
 from models.bundle.archive import MAX_FILE_MB, MB
 
 try:

@@ -6,9 +6,9 @@ from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
 
 from edge.config import Config
+from edge.config.page import PageSettings
 from edge.page.history import History
 from edge.page.process import PageProcess
-from edge.page.settings import PageSettings
 
 PATIENCE_S = 120
 STARTING = {"state": "starting"}

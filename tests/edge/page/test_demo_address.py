@@ -3,7 +3,7 @@ import socket
 import subprocess
 from contextlib import ExitStack, suppress
 
-from edge.page.settings import PageSettings
+from edge.config.page import PageSettings
 from tests.hil.rig import COTSIDE, PATIENCE_S
 
 

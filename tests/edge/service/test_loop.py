@@ -1,7 +1,7 @@
 import pytest
 
 from edge.config import Config
-from edge.page.settings import PageSettings
+from edge.config.page import PageSettings
 from edge.service import Service
 from edge.stay import files
 from hal.virtual.infant import Episode, VirtualInfant

@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge.config.schema import StripSettings
 from edge.records import Kind, Span
 from edge.stay import strips
-from edge.stay.strips import StripKeeper, StripSettings, find_strips, read_strips
+from edge.stay.strips import StripKeeper, find_strips, read_strips
 from hal.blocks import Block, Channel, Wave
 
 RATE_HZ = 125

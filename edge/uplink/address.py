@@ -1,17 +1,9 @@
-"""The [ward] table, and the broker's address."""
+"""The broker's address."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from urllib.parse import urlsplit
 
 PORTS = {"mqtt": 1883, "mqtts": 8883}
-
-
-@dataclass(frozen=True)
-class WardSettings:
-    broker: str | None = None
-    ca_file: Path | None = None
-    password_file: Path | None = None
 
 
 @dataclass(frozen=True)
