@@ -16,10 +16,11 @@ benchmarks = @for name in $(1); do echo "== $$name"; \
 help:
 	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "%-16s %s\n", $$1, $$2}'
 
-install: .venv/.installed  ## install Cotside into .venv
+install: .venv/.installed  ## install Cotside into .venv, with every extra for the workbench
+	$(BIN)/python $(PIP) --editable '.[$(EXTRAS)]'
 
 demo: .venv/.installed  ## watch a simulated infant go through the real service
-	$(BIN)/cotside demo
+	$(BIN)/cotside demo --out out/demo
 
 test: lint  ## run the checks and the tests
 	$(BIN)/python -m pytest $(PYTEST_FLAGS)
@@ -54,7 +55,7 @@ bench-forecasts: .venv/.test-tools  ## the warning, its trust, and the papers' m
 bench-trials: .venv/.installed  ## whether a trial's interval holds the true ratio
 	$(call benchmarks,trial.coverage trial.quick_against_full)
 
-soak: .venv/.installed  ## 72 hurried hours with faults, refits and updates
+soak: .venv/.installed  ## 72 hours, sped up, with faults, refits and updates
 	$(call benchmarks,soak)
 
 kills: .venv/.test-tools  ## kill the service 200 times, and time the enable pin's fall
@@ -90,11 +91,12 @@ systemd-test: .venv/.installed  ## the installer and the units in a QEMU guest (
 
 .venv/.installed: setup.cfg
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python $(PIP) --editable '.[$(EXTRAS)]'
+	@echo "Installing Cotside into .venv. The first time, this takes a minute or two."
+	$(BIN)/python -m pip install --disable-pip-version-check --editable .
 	touch $@
 
 .venv/.test-tools: .venv/.installed
-	$(BIN)/python $(PIP) --editable '.[test]'
+	$(BIN)/python $(PIP) --editable '.[$(EXTRAS),test]'
 	touch $@
 
 .venv-peers/.installed: benchmarks/peers.txt

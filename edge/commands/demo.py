@@ -12,6 +12,7 @@ from edge.config.schema import RecordingSettings
 from edge.pipeline import Results
 from edge.policy.table import RULES
 from edge.records import Event, Kind
+from edge.round import ward_round_page
 from edge.service import Service, serve
 from edge.stay import files
 from edge.stay.words import clock_text, summary_lines
@@ -27,6 +28,10 @@ SPEED = 12.0
 WATCH_S = 60.0
 VITALS_EVERY_S = 60
 BLOCK_MS = 10_000
+INTRODUCTION = """The mattress and tones are simulated too. Ctrl-C stops.
+At a cot, the factory model may not start the mattress until it has beaten chance on that infant.
+The demo sets allow_unproven_model, so that you can see the mattress run.
+"""
 STARTS = {
     Kind.PAUSE: "Apnea: no breath for 10 s",
     Kind.BRADYCARDIA: "Bradycardia",
@@ -56,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--speed",
         type=positive_number,
         metavar="X",
-        help="1 is real time, for watching the live page (default: hurried)",
+        help="1 is real time, for watching the live page (default: the whole demo in a minute)",
     )
 
 
@@ -79,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
             recording=RecordingSettings(enabled=args.out is not None),
         )
         print(f"A simulated infant: {args.minutes:g} min over the serial link, at speed {speed:g}.")
-        print("The mattress and tones are simulated too. Ctrl-C stops.\n", flush=True)
+        print(INTRODUCTION, flush=True)
         logging.getLogger("edge").setLevel(logging.WARNING)  # the narrator says it better
         service = Service(config, duration_s, any_page_port=True)
         service.listeners.append(Narrator(service))
@@ -90,7 +95,12 @@ def run(args: argparse.Namespace) -> int:
             files.move_into(service.folder, args.out)
     if summary:
         print("", *summary_lines(summary), sep="\n")
-    print(f"Files: {args.out}" if args.out else "Give --out DIR to keep the stay's files.")
+    if summary and args.out:
+        sheet = args.out / files.ROUND
+        sheet.write_text(ward_round_page(args.out), encoding="utf-8")
+        print(f"Files: {args.out}\nThe ward-round sheet, for a browser: {sheet.resolve().as_uri()}")
+    elif not args.out:
+        print("Give --out DIR to keep the stay's files and its ward-round sheet.")
     return 0
 
 
@@ -113,8 +123,8 @@ class Narrator:
         for t_s, *_, risk in results.risks:
             if t_s % VITALS_EVERY_S == 0:
                 shown = "unknown" if math.isnan(risk) else f"{risk:.0%}"
-                counts = f"{self._beats} beats, {self._breaths} breaths"
-                lines.append((t_s, f"  {counts}, chance of an event {shown}"))
+                rates = f"{self._beats} beats and {self._breaths} breaths a minute"
+                lines.append((t_s, f"  {rates}; chance of an event in 5 min: {shown}"))
                 self._beats = self._breaths = 0
         for t_s, words in sorted(lines, key=lambda line: line[0]):
             print(f"{clock_text(t_s)}  {words}", flush=True)

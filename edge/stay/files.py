@@ -22,6 +22,7 @@ STRIPS = "strips"
 DAYS = "days.csv"
 SUMMARY = "summary.json"
 REPORT = "report.html"
+ROUND = "round.html"
 INPUTS = "inputs.json"
 HEADERS = {
     EVENTS: b"",
@@ -146,7 +147,7 @@ def move_into(draft: Path, out: Path) -> None:
     shutil.rmtree(out / WAVES_FOLDER, ignore_errors=True)
     if (out / SUMMARY).exists():  # these describe the run that is replaced
         shutil.rmtree(out / STRIPS, ignore_errors=True)
-        for name in (REPORT, DAYS, REVIEWS):
+        for name in (REPORT, ROUND, DAYS, REVIEWS):
             (out / name).unlink(missing_ok=True)
     (out / INPUTS).unlink(missing_ok=True)
     for name in (*HEADERS, SUMMARY, INPUTS, WAVES_FOLDER, STRIPS, REVIEWS):
