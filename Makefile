@@ -43,7 +43,8 @@ bench: bench-speed bench-detectors bench-forecasts bench-trials  ## rerun the fi
 
 bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures and the point process
 	$(BIN)/cotside timing --seconds 300
-	$(call benchmarks,replay latency forecast.mixtures forecast.point_process recordings updates link page report ward.page)
+	$(call benchmarks,speed.released speed.whole_record speed.latency speed.updates)
+	$(call benchmarks,forecast.mixtures forecast.point_process recordings link page report ward.page)
 
 bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
 	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant infant.detectors)
@@ -56,7 +57,7 @@ bench-trials: .venv/.installed  ## whether a trial's interval holds the true rat
 	$(call benchmarks,trial.coverage trial.quick_against_full)
 
 soak: .venv/.installed  ## 72 hours, sped up, with faults, refits and updates
-	$(call benchmarks,soak)
+	$(call benchmarks,speed.soak)
 
 kills: .venv/.test-tools  ## kill the service 200 times, and time the enable pin's fall
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.hil.kills $(KILLS_FLAGS)

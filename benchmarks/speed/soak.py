@@ -1,6 +1,6 @@
-"""The real service, hurried through 72 h with faults, refits, updates and buttons.
+"""The real service, sped through 72 h with faults, refits, updates and buttons.
 
-python -m benchmarks.soak [HOURS]
+python -m benchmarks.speed.soak [HOURS]
 """
 
 import sys

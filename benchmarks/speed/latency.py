@@ -1,6 +1,6 @@
-"""From a burst's last byte to the output command: python -m benchmarks.latency
+"""From a burst's last byte to the output command: python -m benchmarks.speed.latency
 
-The service runs in its own process. The signal is hurried tenfold, so that seven minutes give
+The service runs in its own process. The signal is sped up tenfold, so that seven minutes give
 4,000 bursts, and refits are of the paper's full size. The first bursts have a row of their own:
 they come before their scale and wait for it, two bursts later, whatever the machine's speed.
 """

@@ -1,0 +1,1 @@
+"""Time and memory: of replay, training, the live loop and updates."""
