@@ -110,7 +110,7 @@ def main() -> None:
     parser.add_argument("--population", choices=POPULATIONS, default="varied")
     parser.add_argument("--first-seed", type=int, default=8_000_001)
     parser.add_argument("--infants", type=int, default=24)
-    parser.add_argument("--hours", type=float, default=8)
+    parser.add_argument("--hours", type=float, default=4)
     parser.add_argument("--mistakes", action="store_true", help="list each, with seed and time")
     args = parser.parse_args()
     verdicts = []
