@@ -44,10 +44,10 @@ bench: bench-speed bench-detectors bench-forecasts bench-trials  ## rerun the fi
 bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures and the point process
 	$(BIN)/cotside timing --seconds 300
 	$(call benchmarks,speed.released speed.whole_record speed.latency speed.updates)
-	$(call benchmarks,forecast.mixtures forecast.point_process recordings link page report ward.page)
+	$(call benchmarks,forecast.mixtures forecast.point_process recordings link page report report.cluster ward.page)
 
 bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
-	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant infant.detectors)
+	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant infant.detectors report.truth)
 
 bench-forecasts: .venv/.test-tools  ## the warning, its trust, and the papers' models
 	$(call benchmarks,forecast.warning forecast.trust forecast.apnea forecast.rhythm)
