@@ -15,6 +15,7 @@ from edge.conditions import Condition
 from edge.config import Config
 from edge.events import EventDetector
 from edge.events.equipment import Equipment
+from edge.events.signal_loss import LOST_TICKS
 from edge.forecast.apnea.refitters import Refitter
 from edge.forecast.suite import Forecasts
 from edge.forecast.types import STEP_S, Moment
@@ -52,7 +53,9 @@ class Pipeline:
         """`mattress_ran` says whether the infant was really stimulated in the tick that ends at a
         time. A replay gives it, since its policy's runs reach nobody and hide no outcome."""
         self.forecasts = Forecasts(config, bundle, refitter)
-        self.policy = Policy(config.mode, config.alarms, config.mattress, config.study)
+        # Until then a sensor that is missing from the start has raised no condition.
+        ready_s = LOST_TICKS / TICK_HZ
+        self.policy = Policy(config.mode, config.alarms, config.mattress, config.study, ready_s)
         self._mattress_ran = mattress_ran or (lambda _: self.policy.stimulating)
         self.t_s = 0.0  # the end of the last tick
         self._front_end = FrontEnd(bundle.artifact, config.breathing)

@@ -55,12 +55,12 @@ class Limit(NamedTuple):
 
 
 class Mattress:
-    def __init__(self, settings: MattressSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: MattressSettings, ready_s: float = -math.inf) -> None:
+        self._settings, self._ready_s = settings, ready_s
         self._hour = Limit(HOUR_S, HOUR_S * settings.share_of_hour)
         self._day = Limit(DAY_S, HOUR_S * settings.hours_per_day)
         self._past: list[Run] = []  # oldest first
-        self._rested_s = -math.inf  # the time from which a run worth starting is allowed
+        self._rested_s = ready_s  # the time from which a run worth starting is allowed
         self._run: Run | None = None  # its start and its planned end
 
     @property
@@ -129,10 +129,11 @@ class Mattress:
         return [(start - now_s, end - now_s) for start, end in runs if end > now_s - DAY_S]
 
     def restore(self, history: list[Run]) -> None:
-        self._past, self._rested_s = history, -math.inf
+        self._past, self._rested_s = history, self._ready_s
         if history:
             length_s = min(self._settings.run_s, SHORTEST_RUN_S)
             self._rested_s = max(
+                self._ready_s,
                 history[-1][1] + self._settings.rest_s,
                 *(limit.allows_from_s(history, length_s) for limit in (self._hour, self._day)),
             )

@@ -25,7 +25,9 @@ class Policy:
         alarm_settings: AlarmSettings,
         mattress_settings: MattressSettings,
         study: StudySettings = NO_STUDY,
+        ready_s: float = -math.inf,
     ) -> None:
+        """No run of the mattress starts before `ready_s`."""
         self.mode = mode
         self.commands = ALL_OFF
         self.stimulating = False
@@ -33,7 +35,7 @@ class Policy:
         self._blind = study.blind
         self._alarms = Alarms(alarm_settings.silence_s)
         self._handover = Handover()
-        self._mattress = Mattress(mattress_settings)
+        self._mattress = Mattress(mattress_settings, ready_s)
         self._conditions: frozenset[Condition] = frozenset()
         self._care = False
         self._closed = False

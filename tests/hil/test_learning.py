@@ -67,7 +67,7 @@ def refit_held(rig):
 
 def test_a_missed_apnea_is_learned_with_no_block_dropped_and_no_alarm_late(tmp_path):
     infant, offline = unforetold_infant()
-    with Rig(tmp_path) as rig:
+    with Rig(tmp_path, tables="[page]\nenabled = false\n") as rig:  # so the refit is the only child
         monitor = rig.serve(infant.endless(10_000), speed=200)
         rig.start()
         rig.reach(ONSETS_S[0] - 100)

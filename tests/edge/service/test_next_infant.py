@@ -7,7 +7,7 @@ import pytest
 
 from edge.cli import main
 from edge.stay import state
-from hal.blocks import Block
+from hal.blocks import Block, Channel
 from hal.clock import SystemClock
 from hal.intellivue import MonitorSource
 from hal.virtual.infant import Episode, VirtualInfant
@@ -31,6 +31,18 @@ def test_nothing_is_learned_or_scored_until_the_infant_is_confirmed(tmp_path, mo
     }
     fed.run(VirtualInfant(1, 2460, script=[]).blocks(60_000), at)
     assert max(learned_h(1260)) <= 60 / 3600 < min(learned_h(2460))
+
+
+@pytest.mark.parametrize("lost", [None, Channel.ECG, Channel.RESP, Channel.PPG, Channel.SPO2])
+def test_a_restart_starts_no_run_before_a_lost_sensor_is_missed(tmp_path, mocker, lost):
+    study = '[study]\ndesign = "crossover"\nseed = 4\nperiod_s = 300\nwashout_s = 0\n'
+    fed = Fed(tmp_path, mocker, study, mode="shadow")
+    assert main(["admit", "--infant", "A7", "--config", str(fed.path)]) == 0
+    (block,) = VirtualInfant(1, 20, script=[]).blocks(20_000)
+    fed.run([block])
+    fed.config = replace(fed.config, mode="treat")
+    fed.run([replace(block, waves={c: w for c, w in block.waves.items() if c is not lost})])
+    assert bool(of_kind(fed.stay, "mattress")) == (lost is None)
 
 
 def test_an_event_cut_short_by_a_discharge_is_not_the_next_infants(tmp_path, mocker):
