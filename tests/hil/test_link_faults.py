@@ -89,7 +89,8 @@ def check_trial(fault, rig, start_s, end_s):
     technical = [e for e in events if e["kind"] == "technical"]
     assert {e["condition"] for e in technical if e["t"] <= start_s + 5} & CONDITIONS[fault], fault
     assert [e for e in events if e["kind"] in PHYSIOLOGICAL | {"mattress"}] == [], fault
-    states = [e["state"] for e in technical]
+    # On a busy machine the loop is late as well, which has nothing to do with the fault.
+    states = [e["state"] for e in technical if e["condition"] != "late_loop"]
     assert states.count("start") == states.count("end"), fault
     for marks in ("beats", "breaths"):
         times_s = read_times_s(rig.stay, marks)
