@@ -82,8 +82,8 @@ def stale_after_s(tab, fail, mend):
     tab.wait_for_timeout(2300)
     began_s = time.time()
     fail()
-    tab.wait_for_selector("#stale")
-    took_s = tab.evaluate("window.staleMs") / 1000 - began_s
+    while (took_s := (tab.evaluate("window.staleMs") or 0) / 1000 - began_s) < 0:
+        tab.wait_for_timeout(200)
     mend()
     return took_s
 

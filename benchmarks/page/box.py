@@ -1,6 +1,7 @@
 """The real service in a process of its own, on a serial line to a simulated infant."""
 
 import multiprocessing
+import os
 import tempfile
 import time
 from contextlib import ExitStack, suppress
@@ -38,6 +39,7 @@ class Stopwatch:
 
 
 def serve(folder):
+    os.setsid()  # as systemd does, so that its share of the processor is not the browser's
     service = Service(load_config(folder / "cotside.toml"))
     with open(folder / "commands.txt", "w", buffering=1) as rows:
         service.listeners.append(Stopwatch(rows))

@@ -3,6 +3,7 @@
 import http.client
 import itertools
 import multiprocessing
+import os
 import socket
 import threading
 from collections import deque
@@ -60,6 +61,7 @@ def flooding_from_outside(url):
 
 
 def _flood(url, began, over):
+    os.setsid()
     with flooding(url) as answered:
         began.set()
         over.wait()

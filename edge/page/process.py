@@ -152,7 +152,9 @@ def _start(listener: socket.socket, link: socket.socket) -> subprocess.Popen[byt
         stdout=subprocess.DEVNULL,
         pass_fds=[listener.fileno()],
         env={**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
-        start_new_session=True,  # Ctrl-C is for the service, whose end is the child's too
+        # Ctrl-C is for the service, whose end is the child's too. Not a session of its own, since
+        # Linux may share the processor equally between sessions, whatever their priority.
+        process_group=0,
     )
 
 

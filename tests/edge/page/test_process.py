@@ -61,6 +61,7 @@ def test_neither_flooding_freezing_nor_killing_the_page_delays_an_alarm(tmp_path
 
         frozen = page_pid(service)
         assert os.getpriority(os.PRIO_PROCESS, frozen) > os.getpriority(os.PRIO_PROCESS, service)
+        assert os.getsid(frozen) == os.getsid(service)  # or that priority may count for nothing
         os.kill(frozen, signal.SIGSTOP)
         try:
             sounds_the_next_alarm()
