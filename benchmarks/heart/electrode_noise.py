@@ -18,19 +18,19 @@ from hal.blocks import Samples
 NOISE_HZ = 360
 # Noise is added for 2 minutes in every 4, from the fifth.
 NOISY_FROM_S, NOISY_S = np.arange(300, 1700, 240), 120
-SIZES = (0.25, 0.5, 1.0, 2.0)
+SIZES = (0.125, 0.25, 0.5, 1.0)  # the noise's SD over the QRS; it swings 6 SD in a second
 LATE_S = 3.0
 
 
 def electrode_noise(lead: int) -> Samples:
-    """The noise alone, with 99% of its swings in one second no larger than 1."""
+    """The noise alone, with an SD of 1."""
     loud, quiet = (
         wfdb.rdrecord(str(DATA_DIR / "nstdb" / name), channels=[lead]).p_signal[:, 0]
         for name in ("118e06", "118e24")
     )
     parts = [(loud - quiet)[s * NOISE_HZ :][: NOISY_S * NOISE_HZ] for s in NOISY_FROM_S]
     noise = np.concatenate([part - np.linspace(part[0], part[-1], len(part)) for part in parts])
-    return noise / np.quantile(np.ptp(noise.reshape(-1, NOISE_HZ), axis=1), 0.99)
+    return noise / noise.std()
 
 
 def with_noise(ecg: MarkedEcg, noise: Samples, size: float) -> MarkedEcg:
@@ -81,7 +81,7 @@ def main(lead: int = 1, first_seed: int = 100) -> None:
             [size, *(total[n] for n in ("raised", "covered", "missed", "false")), technical]
         )
     header = ["Raised", "Under a technical alarm", "Missed", "False events", "Technical time"]
-    print_table(["Noise over QRS", *header], rows)
+    print_table(["Noise's SD over the QRS", *header], rows)
 
 
 if __name__ == "__main__":
