@@ -4,7 +4,7 @@ With N for `bradycardia_beats`, a bradycardia begins with any of these:
 
 - N slow intervals in a row;
 - N slow intervals among 2N or fewer whose mean rate is slow, as when escape beats break a run;
-- N intervals from a slow one on, all but one slow, whose mean rate is a moderate bradycardia's.
+- N intervals whose mean rate is a moderate bradycardia's, as is the rate of all but one of them.
 
 One missed beat makes one slow interval, which is never enough.
 """
@@ -58,28 +58,32 @@ class SlowStretches:
         return found
 
     def _look_back(self, recent: list[tuple[float, int, float]]) -> Stretch | None:
-        count = slow = normal_run = 0
-        total_s = longest_s = last_slow_s = 0.0
-        start_s = recent[-1][0]
+        intervals_s: list[float] = []
+        normal_run, last_slow_s, start_s = 0, 0.0, recent[-1][0]
         for t_s, _, interval_s in reversed(recent):
             if math.isnan(interval_s):
                 continue
             normal_run = 0 if interval_s > self._limit_s else normal_run + 1
             if normal_run >= RECOVERY_BEATS or start_s - t_s > UNTIMED_S:
                 return None
-            count, total_s, start_s = count + 1, total_s + interval_s, t_s - interval_s
-            if normal_run:
-                continue
-            slow, longest_s = slow + 1, max(longest_s, interval_s)
-            last_slow_s = max(last_slow_s, t_s)
-            if self._is_bradycardia(count, slow, total_s / count):
-                return Stretch(max(start_s, 0.0), last_slow_s, 60 / longest_s)
+            intervals_s.append(interval_s)
+            start_s = t_s - interval_s
+            if not normal_run:
+                last_slow_s = max(last_slow_s, t_s)
+                if self._is_bradycardia(sorted(intervals_s, reverse=True)):
+                    return Stretch(max(start_s, 0.0), last_slow_s, 60 / max(intervals_s))
         return None
 
-    def _is_bradycardia(self, count: int, slow: int, mean_s: float) -> bool:
-        if slow >= self._needed:
-            return slow == count or mean_s > CLEARLY * self._limit_s
-        return count == self._needed and slow >= max(count - 1, 2) and mean_s > self._moderate_s
+    def _is_bradycardia(self, longest_first_s: list[float]) -> bool:
+        count, needed = len(longest_first_s), self._needed
+        if count < needed:
+            return False
+        mean_s = sum(longest_first_s) / count
+        if longest_first_s[needed - 1] > self._limit_s:
+            # The longest alone may be a missed beat, so the next must be clearly slow too.
+            return count == needed or min(mean_s, longest_first_s[1]) > CLEARLY * self._limit_s
+        all_but_one_s = longest_first_s[max(needed - 2, 1)]
+        return count == needed and min(mean_s, all_but_one_s) > self._moderate_s
 
 
 class Bradycardia(Episode):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from edge.signals.filters import Lookback
+from edge.signals.heart.tracker import LONGEST_INTERVAL_S
 from edge.signals.types import HEARTBEAT, TICK_HZ, Qualities, Quality, Table
 from hal.blocks import Samples
 
@@ -38,6 +39,8 @@ class HoleTimer:
             hole_s = ticks[seen != Quality.GOOD] / TICK_HZ
             if t_s - last_s < usual_s / 2:  # the last interval was a pause, and sets no pace
                 usual_s = earlier_s
+            if t_s - last_s > max(LONGEST_INTERVAL_S, 2.5 * usual_s):
+                continue  # so long a wait has more causes than the hole
             if 0 < len(hole_s) == np.sum(seen == Quality.GAP) <= HOLE_TICKS and usual_s > 0:
                 counts[index] = _intervals_between(last_s, t_s, usual_s, hole_s)
                 intervals_s[index] = (t_s - last_s) / counts[index]

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.signal import firls
 
 from edge.signals.filters import Lookback, window_max
-from edge.signals.heart.shape import HALF_WINDOW, SMOOTH_HZ, ShapeMeter
+from edge.signals.heart.shape import HALF_WINDOW, OFFSETS, SMOOTH_HZ, ShapeMeter
 from edge.signals.types import ECG_HZ, TICK_HZ, WAVE_DELAY_S
 from hal.blocks import Samples
 
@@ -48,7 +48,7 @@ SMOOTH_DELAY_S = WAVE_DELAY_S + (2 * SPIKE_SAMPLES - 0.5) / ECG_HZ + len(LOW_PAS
 ENVELOPE_LAG = CURVE_SAMPLES + BIN_SAMPLES - BIN_SAMPLES // 2
 # At the end of a tick, every peak older than this has been given out.
 PEAK_DELAY_S = SMOOTH_DELAY_S + ENVELOPE_LAG / SMOOTH_HZ + BINS_AFTER / BIN_HZ
-SMOOTH_KEPT = BINS_AFTER * BIN_SAMPLES + ENVELOPE_LAG + HALF_WINDOW
+SMOOTH_KEPT = BINS_AFTER * BIN_SAMPLES + ENVELOPE_LAG + 2 * HALF_WINDOW
 SETTLING_SAMPLES = 2 * ECG_HZ // TICK_HZ
 
 
@@ -62,8 +62,8 @@ class PeakFinder:
         self._shapes = ShapeMeter()
         self._bins = 0
 
-    def push(self, ecg: Samples) -> Samples:
-        """A row for each peak that these whole ticks confirm."""
+    def peaks(self, ecg: Samples) -> tuple[Samples, Samples]:
+        """A row for each peak that these whole ticks confirm, and a row for its shape."""
         if self._bins == 0:
             # The time before the stay is no gap in it, and must not hide the first beat.
             self._filter(np.full(SETTLING_SAMPLES, ecg[0]))
@@ -75,7 +75,7 @@ class PeakFinder:
         lead_in = np.fmax.reduce(around[:, LEAD_IN_BINS], axis=1, initial=0)
         around.sort(axis=1)
         background = np.fmin(around[:, BACKGROUND_RANK], height)  # NaN sorts last
-        centres = confirmed_at * BIN_SAMPLES + HALF_WINDOW
+        centres = confirmed_at * BIN_SAMPLES + 2 * HALF_WINDOW
         shape = self._shapes.measure(smooth, centres, height > 6 * background)
 
         origin = self._bins * BIN_SAMPLES - SMOOTH_KEPT
@@ -84,7 +84,9 @@ class PeakFinder:
         self._bins += len(ecg) * BIN_HZ // ECG_HZ
         sharpness = height / shape.swing
         columns = [t_s, tick, height, background, lead_in, sharpness, shape.amplitude, shape.qrs_s]
-        return np.array(columns).T[t_s >= 0]
+        begun = t_s >= 0
+        tops = centres[begun] + np.rint(shape.offset[begun]).astype(int)
+        return np.array(columns).T[begun], _curves(smooth, tops)
 
     def _filter(self, ecg: Samples) -> tuple[Samples, Samples]:
         """The smoothed wave and its envelope, each with its history in front."""
@@ -93,6 +95,14 @@ class PeakFinder:
         smooth = self._smooth.push(np.convolve(halved, LOW_PASS / 2, "valid"))
         energy = self._energy.push(_binned_energy(smooth[SMOOTH_KEPT - 2 * CURVE_SAMPLES :]))
         return smooth, self._envelope.push(np.sqrt(energy[:-2] + 2 * energy[1:-1] + energy[2:]))
+
+
+def _curves(smooth: Samples, tops: NDArray[np.intp]) -> Samples:
+    """The pass band around each R peak, scaled to a length of 1."""
+    n, waves = CURVE_SAMPLES, smooth[tops[:, None] + OFFSETS]
+    curves = waves[:, 2 * n :] - 2 * waves[:, n:-n] + waves[:, : -2 * n]
+    curves[np.isnan(curves)] = 0
+    return curves / np.sqrt(np.square(curves).sum(axis=1, keepdims=True) + 1e-30)
 
 
 def _without_spikes(ecg: Samples) -> Samples:

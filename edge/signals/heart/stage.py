@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from edge.signals.filters import Latest, Lookback, RunLength
 from edge.signals.heart.holes import HOLE_TICKS
+from edge.signals.heart.hum import HumCheck
 from edge.signals.heart.intervals import IntervalCheck
 from edge.signals.heart.peaks import PEAK_DELAY_S, PeakFinder
 from edge.signals.heart.pulses import PulseFinder
-from edge.signals.heart.tracker import BeatTracker, Verdicts
+from edge.signals.heart.tracker import BeatTracker
 from edge.signals.types import BEAT, TICK_HZ, Heart, Quality, Table, Waves
 from hal.blocks import Samples
 
@@ -32,6 +33,7 @@ class HeartStage:
         self._tracker = BeatTracker()
         self._pulses = PulseFinder()
         self._intervals = IntervalCheck()
+        self._hum = HumCheck()
         self._gap = RunLength()
         self._noisy = Latest(0.0)
         self._beat_s = Latest(0.0)
@@ -51,20 +53,20 @@ class HeartStage:
         gap = waves.ecg.quality == Quality.GAP
         gap_ticks = self._gap.push(gap)
         breaks_s = ends_s[gap_ticks == 1] - 1 / TICK_HZ
-        verdicts = self._tracker.push(
-            self._peaks.push(waves.ecg.samples).tolist(), breaks_s.tolist()
-        )
+        verdicts = self._tracker.judge(*self._peaks.peaks(waves.ecg.samples), breaks_s.tolist())
+        found = np.array(verdicts.beats, float).reshape(-1, 5).T
+        beat_s = self._beat_s.push(found[1], found[0], ticks)
         pulses = self._pulses.pulses(waves.ppg.samples)
 
         quality = waves.ecg.quality.copy()
         changes = np.array(verdicts.noisy, float).reshape(-1, 2)
         noisy = self._noisy.push(changes[:, 0], changes[:, 1], ticks) > 0
+        noisy |= self._hum.lead_off(waves.ecg.samples, found[1], ends_s - beat_s, ticks)
         quality[noisy & (quality == Quality.GOOD)] = Quality.NOISY
         blind = quality != Quality.GOOD
         blind_s = self._blind_s.push(ticks[blind], ends_s[blind], ticks)
 
-        seen = self._sightings(verdicts, blind_s, waves.first_tick)
-        beat_s = self._beat_s.push(seen["tick"], seen["t_s"], ticks)
+        seen = self._sightings(found, blind_s, waves.first_tick)
         pulse_s = self._vouched_s(pulses, seen, ticks)
         # Silence counts on through a hole, unless holes make up much of the time.
         lately = np.convolve(self._gaps.push(gap.astype(float))[1:], np.ones(2 * TICK_HZ), "valid")
@@ -82,9 +84,9 @@ class HeartStage:
         beats = self._intervals.push(seen, pulses, waves.first_tick + waves.ticks)
         return Heart(beats, quality, silent_s, pulses)
 
-    def _sightings(self, verdicts: Verdicts, blind_s: Samples, first_tick: int) -> Table:
+    def _sightings(self, found: Samples, blind_s: Samples, first_tick: int) -> Table:
         """The beats as the ECG alone shows them, with no interval across a blind stretch."""
-        t_s, tick, hidden, amplitude, qrs_s = np.array(verdicts.beats, float).reshape(-1, 5).T
+        t_s, tick, hidden, amplitude, qrs_s = found
         seen = np.empty(len(t_s), BEAT)
         seen["t_s"], seen["tick"], seen["amplitude"], seen["qrs_s"] = t_s, tick, amplitude, qrs_s
         earlier_s = self._beat_times.push(t_s)[:-1]

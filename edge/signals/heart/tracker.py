@@ -1,12 +1,14 @@
 """The deciding half of Pan and Tompkins (1985): which peaks are beats, and can they be trusted.
 
-Departures:
+Five ideas decide:
 
-- The threshold never sinks towards the noise, so asystole stays silent however long it lasts.
+- Level: the usual height of a QRS. It never sinks towards the noise, so asystole stays silent.
   A new, smaller size is learned only from a run of like peaks that cannot be P waves.
-- In place of the search back, a small peak counts at once if it is due, clear of its background
-  and no P wave. A slow heart is therefore never searched for beats that are not there.
-- A T wave is known by coming after every beat, which an ectopic beat does not.
+- Template: its usual shape. A small peak of that shape counts even if early or in some noise.
+- Rhythm: in place of the search back, any other small peak counts only if it is due and clear.
+  A slow heart is therefore never searched for beats that are not there.
+- P and T waves: known by the heights that they have had before and after the latest beats.
+- Doubt: the running share of suspect peaks, which is the ECG's quality index.
 """
 
 import math
@@ -15,12 +17,15 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from edge.signals.heart.peaks import BACKGROUND, HEIGHT, SHARPNESS, T_S, TICK
+from edge.signals.heart.template import MATCH, Template
+from hal.blocks import Samples
 
 Peak = list[float]
 
 LONGEST_INTERVAL_S = 2.2  # a little under 30 a minute
 REFRACTORY_S = 0.16
-T_WAVE_S = 0.45
+SOONEST_WIDE_S = 0.2
+PAST_T_S, T_WAVE_S = 0.27, 0.45  # after a beat: the usual and the latest end of its T wave
 BREAK_S = 0.4  # a gap hides the beats this close before it
 BREAKS_KEPT = 16
 EARLY = 0.7  # share of the usual interval
@@ -40,11 +45,12 @@ STANDS_OUT = 1.6
 # is DISTINCT and under one in 2,000 is CLEAR.
 CLEAR = 5.0
 DISTINCT = 3.5
+VISIBLE = 2.5
 # Sharpness. T waves overlap wide beats in the first range, and P waves the QRS in the second.
 BLUNTEST_QRS, SHARPEST_T = 0.31, 0.36
 SHARP_P, SHARPEST_P = 0.62, 0.69
-# Before any QRS has been seen, a wave with no peak above this is a flat line, not noise.
-FLAT_LINE_MV = 0.03
+# No level is learned under the first, and no beat is under the second: that is a flat line.
+FLAT_LINE_MV, LEAST_MV = 0.03, 0.02
 # Doubt is a running share of suspect peaks: three in a row raise it, and three good ones clear it.
 DOUBT_STEP, DOUBT_ON, DOUBT_OFF = 0.25, 0.55, 0.3
 
@@ -63,6 +69,7 @@ class Verdicts:
 class BeatTracker:
     def __init__(self) -> None:
         self._level = math.inf  # the usual height of a QRS, once learned
+        self._template = Template()
         self._sharpness = 1.0
         self._interval_s = 0.4
         self._last_s = -math.inf
@@ -77,17 +84,20 @@ class BeatTracker:
         self._doubt = 0.0
         self._noisy = False
 
-    def push(self, peaks: list[Peak], breaks_s: list[float]) -> Verdicts:
+    def judge(self, peaks: Samples, shapes: Samples, breaks_s: list[float]) -> Verdicts:
         """`breaks_s` are the times at which gaps began, as one does when the lead is changed."""
         verdicts = Verdicts()
         self._breaks_s += breaks_s
-        for peak in peaks:
+        for index, peak in enumerate(peaks.tolist()):
             while self._breaks_s and self._breaks_s[0] < peak[T_S]:
                 # The old lead's P waves say nothing of a new one. In an asystole they must stand.
                 if self._breaks_s.pop(0) - self._last_s < self._interval_s + BREAK_S:
                     self._p_heights.clear()
-            if self._is_beat(peak):
+            sizeable = peak[HEIGHT] > SMALL_HEIGHT * self._level
+            likeness = self._template.likeness(shapes[index]) if sizeable else 0.0
+            if self._is_beat(peak, usual_shape=likeness > MATCH):
                 suspect = self._accept(peak, peak[TICK], verdicts)
+                self._template.learn(shapes[index], likeness)
             else:
                 suspect = self._reject(peak, verdicts)
             if suspect or self._doubt:
@@ -95,20 +105,20 @@ class BeatTracker:
         del self._breaks_s[BREAKS_KEPT:]
         return verdicts
 
-    def _is_beat(self, peak: Peak) -> bool:
+    def _is_beat(self, peak: Peak, usual_shape: bool) -> bool:
         height, since_s = peak[HEIGHT], peak[T_S] - self._last_s
-        if since_s < REFRACTORY_S:
+        if since_s < REFRACTORY_S or height < LEAST_MV:
             return False
         if self._is_blunt(peak[SHARPNESS]):
             return self._is_wide_beat(peak, since_s)
-        early = since_s < EARLY * self._interval_s
+        early = since_s < EARLY * self._interval_s and not (usual_shape and since_s > PAST_T_S)
         if early and self._is_dwarfed(peak, since_s):
             return self._swings_wide(peak) and height > CLEAR * peak[BACKGROUND]
         return height > FULL_HEIGHT * self._level or (
             not early
             and since_s < LONGEST_INTERVAL_S  # one stray wave must not end an asystole
             and height > SMALL_HEIGHT * self._level
-            and height > CLEAR * peak[BACKGROUND]
+            and height > (VISIBLE if usual_shape else CLEAR) * peak[BACKGROUND]
             and not self._may_be_p_wave(height, peak[SHARPNESS], peak[BACKGROUND])
         )
 
@@ -129,9 +139,10 @@ class BeatTracker:
                 dwarfed = since_s < EARLY * self._interval_s and self._is_dwarfed(peak, since_s)
                 return sharpness > SHARPEST_T and height > FULL_HEIGHT * self._level and not dwarfed
         if sharpness < BLUNTEST_QRS:
-            return height > FULL_HEIGHT * self._level and since_s > EARLY * self._interval_s
+            early = since_s < min(EARLY * self._interval_s, T_WAVE_S)
+            return height > FULL_HEIGHT * self._level and not early
         large = self._swings_wide(peak) and height > DISTINCT * background
-        return large or height > FULL_HEIGHT * self._level
+        return (large and since_s > SOONEST_WIDE_S) or height > FULL_HEIGHT * self._level
 
     def _is_dwarfed(self, peak: Peak, since_s: float) -> bool:
         last = min(self._last_heights[0], ODD_RATIO * self._level)
@@ -202,8 +213,8 @@ class BeatTracker:
             return
         second = sorted(p[HEIGHT] for p in recent)[-2]
         like = [p for p in recent if _are_like(p[HEIGHT], second)]
-        least = LEAST_HEIGHT * self._level if self._level < math.inf else FLAT_LINE_MV
-        if len(like) < 3 or second < least:
+        least = LEAST_HEIGHT * self._level if self._level < math.inf else 0.0
+        if len(like) < 3 or second < max(least, FLAT_LINE_MV):
             return
         height, sharpness, background = (
             median(p[column] for p in like) for column in (HEIGHT, SHARPNESS, BACKGROUND)
@@ -213,9 +224,10 @@ class BeatTracker:
         steady = len(like) >= 5 and like[-1][T_S] - like[-5][T_S] < LONGEST_INTERVAL_S + 0.5
         if not (clear or steady) or self._may_be_p_wave(height, sharpness, background):
             return
+        self._template.forget()
         self._level, self._sharpness, self._hidden = second, sharpness, True
         for peak in recent:
-            if peak[HEIGHT] > FULL_HEIGHT * second and self._is_beat(peak):
+            if peak[HEIGHT] > FULL_HEIGHT * second and self._is_beat(peak, usual_shape=False):
                 self._accept(peak, newest[TICK], verdicts)
 
     def _weigh(self, suspect: bool, tick: float, verdicts: Verdicts) -> None:

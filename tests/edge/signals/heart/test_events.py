@@ -119,3 +119,28 @@ def test_a_lost_lead_is_technical_within_ten_seconds_and_nothing_else(fault):
     assert event.kind == Kind.TECHNICAL
     assert 20 < event.t_s < 30
     assert np.sum(signals.beats["t_s"] > 42) == np.sum(BEATS_S > 42)
+
+
+@pytest.mark.parametrize("mains_hz", [50, 60])
+def test_new_hum_without_beats_is_a_lead_off_but_old_hum_hides_no_asystole(mains_hz):
+    ecg = STOPPED["flat"]()
+    hum = 0.5 * np.sin(2 * np.pi * mains_hz * np.arange(len(ecg.samples)) / ecg.rate_hz)
+    assert kinds(run(replace(ecg, samples=ecg.samples + hum))) == [Kind.ASYSTOLE]
+    ecg.samples[10_000:] = hum[10_000:]
+    assert kinds(run(ecg)) == [Kind.TECHNICAL]
+
+
+def test_an_ecg_that_fades_to_a_flat_line_is_not_followed_into_the_noise():
+    ecg = made_ecg(BEATS_S, noise_mv=0)
+    ecg.samples[:] *= np.geomspace(1, 1e-4, len(ecg.samples))
+    ecg.samples[:] += np.random.default_rng(0).normal(0, 0.005, len(ecg.samples))
+    assert run(ecg).heart_silent_s[-1] > 25
+
+
+@pytest.mark.parametrize("share", [0.3, 0.45])
+def test_beats_of_alternating_size_are_all_found_after_a_bradycardia(share):
+    beats_s = rhythm((150, 10), (70, 15), (150, 15))
+    ecg = made_ecg(beats_s)
+    gains = np.where(np.arange(len(beats_s)) % 2, share, 1)
+    ecg.samples[:] *= np.interp(np.arange(len(ecg.samples)) / ecg.rate_hz, beats_s, gains)
+    assert np.sum(run(ecg).beats["t_s"] > 25) == np.sum(beats_s > 25)
