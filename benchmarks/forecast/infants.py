@@ -14,7 +14,7 @@ from edge.config import Config
 from edge.forecast.apnea.settings import LearningSettings
 from edge.forecast.table import PAPERS
 from edge.signals.frontend import FrontEnd
-from edge.signals.types import BEAT, TICK_HZ, Quality, RateSource
+from edge.signals.types import BEAT, HEARTBEAT, TICK_HZ, Quality, RateSource
 from hal.blocks import Block
 from hal.virtual.infant import DEFAULT_PRECURSOR, VirtualInfant
 from models.bundle import load_factory
@@ -73,6 +73,7 @@ def real_infant(number: int) -> Infant:
     signals = replace(
         replace(one_tick, **absent),
         beats=beats,
+        heartbeats=beats[list(HEARTBEAT.names)].astype(HEARTBEAT),
         ecg_quality=np.full(ticks, Quality.GOOD, np.uint8),
         heart_silent_s=(ends_s - beats["t_s"][last]).clip(0),
         rate_bpm=60 / interval_s[last],

@@ -53,7 +53,7 @@ class Stay:
 
 def end_to_end(cohort):
     """The moment, the row and what was seen, for each step of these records as one stay."""
-    start_s = 0
+    start_s, latest_s = 0, -math.inf
     for record in cohort:
         steps = record.steps()
         known = np.isfinite(steps.rows[:, 0]).tolist()
@@ -62,10 +62,11 @@ def end_to_end(cohort):
             events = [
                 replace(e, t_s=e.t_s + start_s, onset_s=e.onset_s + start_s) for e in moment.events
             ]
+            latest_s = max(latest_s, onset_s + start_s)
             yield (
                 Moment(moment.t_s + start_s, events, moment.care, False),
                 row if has_row else None,
-                Seen(t_s + start_s, *flags, onset_s + start_s),
+                Seen(t_s + start_s, *flags, latest_s),
             )
         start_s += len(steps.rows) * STEP_S
 

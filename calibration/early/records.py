@@ -9,7 +9,7 @@ from calibration.cohort import Infant
 from calibration.rhythm.records import bradycardia_spans
 from edge.forecast.early.detector import SLOWING
 from edge.forecast.early.windows import Course, CourseStream, Rows, readable
-from models.arrays import Floats
+from models.arrays import Arrays, Floats
 from models.early.model import WINDOW_S
 
 # A detection belongs to a bradycardia from this long before the rate falls under the limit.
@@ -43,7 +43,12 @@ class Record:
 
     @staticmethod
     def of(infant: Infant) -> "Record":
-        return Record(CourseStream().push(infant.signals.beats), bradycardia_spans(infant))
+        def make() -> Arrays:
+            course = CourseStream().push(infant.signals.beats)
+            return {name: array for name, array in vars(course).items() if name != "beats"}
+
+        kept = infant.cached("early-course", make)  # each fold asks for it again
+        return Record(Course(infant.signals.beats, **kept), bradycardia_spans(infant))
 
     @property
     def beat_s(self) -> Floats:

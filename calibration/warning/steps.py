@@ -41,9 +41,13 @@ class Record:
         key = digest(sorted(self.models), self.config, *map(self.models.get, sorted(self.models)))
         return Steps(**self.infant.cached(f"steps-{key}", self._make))
 
+    def _measure(self) -> dict[str, NDArray[Any]]:
+        stream = MeasureStream()
+        return {"rows": np.vstack([stream.measure(piece) for piece in self.infant.pieces()])}
+
     def _make(self) -> dict[str, NDArray[Any]]:
-        infant, stream, inputs = self.infant, MeasureStream(), Inputs(SCORES)
-        measures = np.vstack([stream.measure(piece) for piece in infant.pieces()])
+        infant, inputs = self.infant, Inputs(SCORES)
+        measures = infant.cached("measures", self._measure)["rows"]
         risks = np.full((len(measures), len(PAPERS)), np.nan)
         warnings = np.zeros(risks.shape, bool)
         for column, paper in enumerate(PAPERS):

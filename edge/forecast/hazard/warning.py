@@ -17,6 +17,9 @@ BUDGET_STEPS = 24 * STEPS_AN_HOUR  # of this infant's past, from which the thres
 POPULATION_H = 12.0  # the training infants count as this many hours of it at first, and then less
 # Or a warning that never ended would be within any budget.
 MOST_FALSE_SHARE = 0.08
+# The lowest threshold that fitted the past gives more false warnings in the hours that follow, and
+# learning sharpens the probabilities meanwhile. So only this share of the budget is planned for.
+PLANNED_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,8 @@ def forecast_h(course: Course) -> float:
 def budgeted_threshold(course: Course, population: Floats, false_per_h: float) -> float:
     """The lowest threshold within the budget, on this course and the training infants together."""
     population_h = POPULATION_H * max(1 - len(course.onset) / BUDGET_STEPS, 1 / POPULATION_H)
-    allowed = (forecast_h(course) + population_h) * np.array([false_per_h, MOST_FALSE_SHARE])
+    planned = np.array([PLANNED_SHARE * false_per_h, MOST_FALSE_SHARE])
+    allowed = (forecast_h(course) + population_h) * planned
 
     def within(index: int) -> bool:
         own = false_warnings(course, THRESHOLDS[index])

@@ -51,7 +51,7 @@ def test_nothing_is_learned_under_the_mattress_or_when_learning_is_off():
 @pytest.mark.parametrize("budget", [0.3, 1.5])
 def test_false_warnings_come_near_the_budget(budget):
     _, starts_s = run(course(48, per_h=0), settings=WarningSettings(budget, learn=False))
-    assert 0.6 * budget < (starts_s > 18 * 3600).sum() / 30 < 1.4 * budget
+    assert 0.4 * budget < (starts_s > 18 * 3600).sum() / 30 < budget
 
 
 def test_a_restart_keeps_what_was_learned():
