@@ -130,6 +130,8 @@ def main() -> None:
     compare("PICS excerpts, 50 ms", excerpts, PICS_TOLERANCE_S, args.peers)
     compare("MIT-BIH as 720 Hz, 75 ms", mitdb_as_infants(), MITDB_TOLERANCE_S, args.peers)
     compare("Its second lead", mitdb_as_infants(lead=1), MITDB_TOLERANCE_S, args.peers)
+    for lead, title in enumerate(["Ten more MIT-BIH records", "Their second lead"]):
+        compare(title, mitdb_as_infants(lead, "mitdb-more"), MITDB_TOLERANCE_S, args.peers)
     disturbed(excerpts)
     simulated(infants=8)
     live()

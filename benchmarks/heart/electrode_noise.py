@@ -18,7 +18,7 @@ from hal.blocks import Samples
 NOISE_HZ = 360
 # Noise is added for 2 minutes in every 4, from the fifth.
 NOISY_FROM_S, NOISY_S = np.arange(300, 1700, 240), 120
-SIZES = (0.125, 0.25, 0.5, 1.0)  # the noise's SD over the QRS; it swings 6 SD in a second
+SIZES = (0.25, 0.5, 1.0)  # the noise's SD over the QRS; it swings about 2 SD in a second
 LATE_S = 3.0
 
 

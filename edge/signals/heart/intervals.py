@@ -32,14 +32,14 @@ class IntervalCheck:
         settled = len(beats)
         for index in np.flatnonzero(long).tolist():
             previous_s, interval_s = intervals_s[index : index + 2].tolist()
-            multiple = _is_whole_multiple(interval_s / previous_s)
+            multiple = _is_whole_multiple(interval_s / previous_s, 1.5 * DOUBLE_TOLERANCE)
             if not (multiple or self._pulse_is_faster(interval_s, ticks[index])):
                 continue
             tick = max(ticks[index], math.floor((beats["t_s"][index] + WAIT_S) * TICK_HZ))
             if tick >= stop_tick:
                 settled = index
                 break
-            lone = multiple and _resumes(beats[index + 1 : index + 2], previous_s, tick)
+            lone = multiple and _resumes(beats[index + 1 : index + 2], previous_s, interval_s, tick)
             if lone or self._pulse_is_faster(interval_s, tick):
                 beats["interval_s"][index] = intervals_s[index + 1] = math.nan
             # The beats behind a waiting one wait with it.
@@ -57,11 +57,17 @@ class IntervalCheck:
         return bool(interval_s > LONG_RATIO * period_s and age_s < STALE_PERIODS * period_s)
 
 
-def _is_whole_multiple(ratio: float) -> bool:
-    return ratio > LONG_RATIO and abs(ratio / round(ratio) - 1) < DOUBLE_TOLERANCE
+def _is_whole_multiple(ratio: float, tolerance: float = DOUBLE_TOLERANCE) -> bool:
+    return ratio > LONG_RATIO and abs(ratio / round(ratio) - 1) < tolerance
 
 
-def _resumes(following: Table, previous_s: float, tick: int) -> bool:
-    """Whether the rhythm goes on by `tick` at its old pace, as it does when a QRS was lost."""
-    like = np.abs(following["interval_s"] / previous_s - 1) < 2 * DOUBLE_TOLERANCE
-    return bool(np.any(like & (following["tick"] <= tick)))
+def _resumes(following: Table, previous_s: float, interval_s: float, tick: int) -> bool:
+    """Whether the rhythm goes on by `tick` at its old pace, as it does when a QRS was lost.
+
+    The interval must be a whole multiple of either neighbour, since one beat may be mistimed.
+    """
+    return any(
+        abs(next_s / previous_s - 1) < 2 * DOUBLE_TOLERANCE
+        and any(_is_whole_multiple(interval_s / pace_s) for pace_s in (previous_s, next_s))
+        for next_s in following["interval_s"][following["tick"] <= tick].tolist()
+    )
