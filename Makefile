@@ -47,7 +47,7 @@ bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures 
 	$(call benchmarks,forecast.mixtures forecast.point_process recordings link page report report.cluster ward.page)
 
 bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
-	$(call benchmarks,beats breaths movement spliced_beats spliced_breaths events infant infant.detectors report.truth)
+	$(call benchmarks,beats breaths movement heart.alarms heart.electrode_noise spliced_beats spliced_breaths events infant infant.detectors report.truth)
 
 bench-forecasts: .venv/.test-tools  ## the warning, its trust, and the papers' models
 	$(call benchmarks,forecast.warning forecast.trust forecast.apnea forecast.rhythm)
