@@ -43,11 +43,12 @@ def find_records(
         raise UsageError(f"{folder} is not a folder; give the one that holds stays or recordings")
     skipped: list[Skipped] = []
     stays = list(_stay_folders(folder, skipped))
+    found: dict[str, tuple[tuple[Path, ...], bool]]
     found = {_name(stay, folder): ((stay,), True) for stay in stays}
     with suppress(RecordingError):  # it holds no recording
         skip = stays if out.resolve() == folder.resolve() else [*stays, out]
-        for name, paths in find_infants(folder, channel_names, skip).items():
-            found[name + " (recording)" * (name in found)] = tuple(paths), False
+        for name, inputs in find_infants(folder, channel_names, skip).items():
+            found[name + " (recording)" * (name in found)] = tuple(inputs), False
     if not found:
         raise UsageError(
             f"{folder} holds no stay and no recording; check the folder, or name a table's "

@@ -38,7 +38,7 @@ def table_writer(
 
 def import_pyarrow() -> Any:
     try:
-        import pyarrow.parquet
+        import pyarrow.parquet  # type: ignore[import-untyped]
     except ImportError:
         raise UsageError(
             "--parquet needs pyarrow; install it with pip install 'pyarrow<26'"
