@@ -115,6 +115,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--picture", action="store_true", help="only remake the manual's picture")
     picture = parser.parse_args().picture
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # or the service would be left behind
     infant = VirtualInfant(SEED, duration_s=4 * 3600)
     with sync_playwright() as playwright, Box(infant.blocks(60_000), 300) as box:
         chromium = shutil.which("chromium") or shutil.which("chromium-browser")
