@@ -63,8 +63,9 @@ is_confined() {
 }
 
 is_pinned() {
-    ! /opt/cotside/bin/pip freeze --exclude cotside | tr 'A-Z_' 'a-z-' |
-        grep -vxFf <(cut -d' ' -f1 "$here/../constraints.txt")
+    local installed
+    installed=$(/opt/cotside/bin/pip list --format=freeze --exclude={cotside,pip,setuptools}) &&
+        ! tr 'A-Z_' 'a-z-' <<<"$installed" | grep -vxFf <(cut -d' ' -f1 "$here/../constraints.txt")
 }
 
 uplink_rests() {
