@@ -10,7 +10,7 @@ from edge.forecast.audit import aged
 from models.arrays import Arrays, take
 
 # These are amounts of the audit's evidence.
-TO_EARN = 7.0
+TO_EARN = 9.0  # a cluster of events under one long warning can give 7 by luck
 TO_KEEP = 1.0
 TO_DOUBT = -3.0
 BUNDLE_CREDIT = 4.0  # what held-out skill on recorded infants counts for; it ages like the rest
