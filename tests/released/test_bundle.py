@@ -10,6 +10,7 @@ import pytest
 from calibration import cli as lab
 from edge.config import Config
 from edge.forecast.apnea.refitters import InlineRefitter
+from edge.forecast.hazard.warning import WarningSettings
 from edge.forecast.suite import Forecasts
 from edge.replay import replay
 from edge.stay.files import read_events
@@ -26,7 +27,8 @@ def test_it_warns_but_brings_no_trust(tmp_path, allowed):
     bundle = Bundle.load(PATH)
     bundle.self_test()
     infant = VirtualInfant(3, 1500, 1.0, script=[Episode(1400, "central", 25, nadir_bpm=70)])
-    summary = replay(infant, tmp_path, Config(mode="treat", allow_unproven_model=allowed), bundle)
+    config = Config(mode="treat", allow_unproven_model=allowed, warning=WarningSettings(2.0))
+    summary = replay(infant, tmp_path, config, bundle)
     events = [(e["kind"], e.get("condition") or e.get("target")) for e in read_events(tmp_path)]
     assert ("forecast", "event") in events
     assert (("alarm", "forecast") in events) is (("mattress", None) in events) is allowed
