@@ -47,11 +47,13 @@ bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures 
 	$(call benchmarks,forecast.mixtures forecast.point_process recordings link page report report.cluster ward.page)
 
 bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
-	$(call benchmarks,beats breaths movement heart.alarms heart.electrode_noise spliced_beats spliced_breaths events infant infant.detectors report.truth)
+	$(call benchmarks,heart.beats heart.alarms heart.electrode_noise heart.spliced)
+	$(call benchmarks,breathing.breaths breathing.spliced breathing.movement)
+	$(call benchmarks,infant infant.detectors infant.delays report.truth)
 
 bench-forecasts: .venv/.test-tools  ## the warning, its trust, and the papers' models
 	$(call benchmarks,forecast.warning forecast.trust forecast.apnea forecast.rhythm)
-	$(call benchmarks,early_detection forecast.fitzhugh_nagumo)
+	$(call benchmarks,forecast.early_detection forecast.fitzhugh_nagumo)
 
 bench-trials: .venv/.installed  ## whether a trial's interval holds the true ratio
 	$(call benchmarks,trial.coverage trial.quick_against_full)

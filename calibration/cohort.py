@@ -74,7 +74,7 @@ class Infant:
         detector = EventDetector(settings)
         parts, events = [], []
         for block in blocks:
-            if signals := front_end.push(block):
+            if signals := front_end.signals(block):
                 left_out = _during([*notes.care_s, *notes.artifact_s], signals)
                 signals = replace(signals, care=signals.care | left_out)
                 parts.append(signals)

@@ -66,8 +66,8 @@ class Pipeline:
         self._step_events: list[Event] = []
         self._step_care = self._step_stimulated = False
 
-    def push(self, block: Block) -> Results:
-        return self.respond(block, self._front_end.push(block))
+    def process(self, block: Block) -> Results:
+        return self.respond(block, self._front_end.signals(block))
 
     def respond(self, block: Block, signals: Signals | None) -> Results:
         """All that follows the signal stages, for a caller that runs those itself."""

@@ -67,7 +67,7 @@ def block_costs_s(blocks: Iterable[Block], config: Config, bundle: Bundle) -> Sa
     costs_s = []
     for block in blocks:
         start_s = time.process_time()
-        journal.add(pipeline.push(block), block.simulated)
+        journal.add(pipeline.process(block), block.simulated)
         journal.take(None)
         costs_s.append(time.process_time() - start_s)
     return np.array(costs_s)

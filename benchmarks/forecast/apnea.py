@@ -144,7 +144,7 @@ def risks_of(paths: list[Path]) -> Floats:
     """A row for each known risk: its time, the risk, and whether a warning was on."""
     pipeline, said = Pipeline(Config(), load_factory(), InlineRefitter()), []
     for block in open_recording(paths).blocks(10_000):
-        risks = pipeline.push(block).risks
+        risks = pipeline.process(block).risks
         said += [(*risk[:2], pipeline.forecasts.apnea.warning) for risk in risks]
     rows = np.array(said, float).reshape(-1, 3)
     return rows[~np.isnan(rows[:, 1])]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cohorts import COHORTS_DIR, observed
+from benchmarks.forecast.cohorts import COHORTS_DIR, observed
 from benchmarks.support import DATA_DIR
 from calibration.cohort import Infant, Notes
 from calibration.parallel import map_parallel
@@ -68,7 +68,7 @@ def real_infant(number: int) -> Infant:
     ticks = int(beats["tick"][-1]) + 1
     ends_s = np.arange(1, ticks + 1) / TICK_HZ
     last = (beats["t_s"].searchsorted(ends_s) - 1).clip(0)
-    one_tick = FrontEnd(load_factory().artifact).push(Block(0, 1000, {})).between(0, 1)
+    one_tick = FrontEnd(load_factory().artifact).signals(Block(0, 1000, {})).between(0, 1)
     absent = {name: np.tile(array, ticks) for name, array in one_tick.arrays().items()}
     signals = replace(
         replace(one_tick, **absent),

@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
-from benchmarks.cohorts import cohort
+from benchmarks.forecast.cohorts import cohort
 from benchmarks.support import print_table
 from calibration.apnea.frames import frames_of
 from calibration.apnea.training import TrainingOptions, fit

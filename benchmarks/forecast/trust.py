@@ -123,7 +123,7 @@ def shaken_share(plan) -> float:
     config = replace(NO_REFITS, mode="treat", allow_unproven_model=True)
     pipeline, run_s = Pipeline(config, load_factory(), InlineRefitter()), 0.0
     for block in infant.blocks(BLOCK_MS):
-        for event in pipeline.push(block).events:
+        for event in pipeline.process(block).events:
             if event.kind is Kind.MATTRESS:
                 infant.set_mattress(event.state == "start", event.t_s)
                 run_s += event.details.get("duration_s", 0.0)

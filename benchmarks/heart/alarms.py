@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import wfdb
 
-from benchmarks.ecg import block_of, signals_of
+from benchmarks.heart.ecg import block_of, signals_of
 from benchmarks.support import DATA_DIR, print_table
 from edge.events import EventDetector
 from edge.events.settings import EventSettings

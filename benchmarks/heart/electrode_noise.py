@@ -7,9 +7,9 @@ import numpy as np
 import wfdb
 from scipy.signal import resample_poly
 
-from benchmarks.disturbances import qrs_size
-from benchmarks.ecg import MarkedEcg, pics_excerpts, signals_of
-from benchmarks.splicing import Spliced, splice
+from benchmarks.heart.disturbances import qrs_size
+from benchmarks.heart.ecg import MarkedEcg, pics_excerpts, signals_of
+from benchmarks.heart.splicing import Spliced, splice
 from benchmarks.support import DATA_DIR, print_table
 from edge.events import EventDetector
 from edge.records import Event, Kind

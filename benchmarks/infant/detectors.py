@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
 def detected(infant: VirtualInfant) -> list[Span]:
     front_end, detector, spans = FrontEnd(load_factory().artifact), EventDetector(), []
     for block in infant.blocks(600_000):
-        if signals := front_end.push(block):
+        if signals := front_end.signals(block):
             spans += [
                 Span(event.kind.value, event.onset_s, event.onset_s + event.details["duration_s"])
                 for event in detector.detect(signals)

@@ -101,7 +101,9 @@ def records() -> None:
         for paths in inputs:
             recording = open_recording(paths)
             whole = next(recording.blocks(recording.duration_ms))
-            live, replayed = (FrontEnd(None).push(each) for each in (over_the_link(whole), whole))
+            live, replayed = (
+                FrontEnd(None).signals(each) for each in (over_the_link(whole), whole)
+            )
             beats += match_counts(live.beats["t_s"], replayed.beats["t_s"], 0.001)
             breaths += match_counts(live.breaths["t_s"], replayed.breaths["t_s"], 0.05)
         rows.append([name, len(inputs), *beats, f"{f1(breaths):.4f}"])

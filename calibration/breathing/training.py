@@ -48,10 +48,10 @@ def labelled_excerpts(
     labeller = _TrueMovement(truth) if truth else _PpgMovement()
     by_second, by_tick = [np.empty((0, EXCERPT_S * EXCERPT_HZ))], [np.empty(0)]
     for block in recording.blocks(BLOCK_MS):
-        waves = intake.push(block.between(0, stretch_s * 1000))
+        waves = intake.waves(block.between(0, stretch_s * 1000))
         if waves is not None:
             by_second.append(cutter.cut(waves.resp.samples).waves)
-            by_tick.append(labeller.push(waves))
+            by_tick.append(labeller.moving(waves))
         if block.end_ms >= stretch_s * 1000:
             break
     excerpts = np.concatenate(by_second)[EXCERPT_S - 1 :: EXCERPT_S]
@@ -71,7 +71,7 @@ class _TrueMovement:
         self._onsets_s = np.sort([span.onset_s for span in spans])
         self._ends_s = np.sort([span.end_s for span in spans])
 
-    def push(self, waves: Waves) -> Samples:
+    def moving(self, waves: Waves) -> Samples:
         t_s = (waves.first_tick + np.arange(waves.ticks) + 0.5) / TICK_HZ
         return (self._onsets_s.searchsorted(t_s) > self._ends_s.searchsorted(t_s)).astype(float)
 
@@ -82,10 +82,10 @@ class _PpgMovement:
         self._breathing = BreathStage(None, BreathSettings())
         self._movement = MovementStage()
 
-    def push(self, waves: Waves) -> Samples:
+    def moving(self, waves: Waves) -> Samples:
         """The share of each tick spent moving; NaN where the PPG cannot tell."""
-        heart = self._heart.push(waves)
-        movement = self._movement.push(waves, heart, self._breathing.breathing(waves, heart))
+        heart = self._heart.heart(waves)
+        movement = self._movement.movement(waves, heart, self._breathing.breathing(waves, heart))
         marker = movement.marker.reshape(waves.ticks, -1)
         known = (movement.source == MovementSource.PPG) & (marker.min(axis=1) >= 0)
         return np.where(known, marker.mean(axis=1), np.nan)

@@ -44,7 +44,7 @@ class Record:
     @staticmethod
     def of(infant: Infant) -> "Record":
         def make() -> Arrays:
-            course = CourseStream().push(infant.signals.beats)
+            course = CourseStream().course(infant.signals.beats)
             return {name: array for name, array in vars(course).items() if name != "beats"}
 
         kept = infant.cached("early-course", make)  # each fold asks for it again

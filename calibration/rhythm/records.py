@@ -25,7 +25,7 @@ MARKED_LENGTH_S = 15.0
 def windows_of(infant: Infant, step_ms: int) -> list[Window]:
     def make() -> dict[str, NDArray[Any]]:
         stream = WindowStream(step_ms)
-        windows = [window for piece in infant.pieces() for window in stream.push(piece)]
+        windows = [window for piece in infant.pieces() for window in stream.windows(piece)]
         return {
             "t_s": np.array([window.t_s for window in windows]),
             "features": np.reshape([window.features for window in windows], (-1, FEATURES)),
@@ -38,7 +38,7 @@ def windows_of(infant: Infant, step_ms: int) -> list[Window]:
 
 def hours_of(infant: Infant) -> list[Hour]:
     stream = HourStream()
-    return [hour for piece in infant.pieces() for hour in stream.push(piece)]
+    return [hour for piece in infant.pieces() for hour in stream.finished_hours(piece)]
 
 
 def bradycardia_spans(infant: Infant) -> Floats:

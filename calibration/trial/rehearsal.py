@@ -30,7 +30,7 @@ def rehearse_stay(config: Config, bundle: Bundle, infant: VirtualInfant, folder:
     journal.add_events([pipeline.forecasts.loaded(0.0), settings_event(config)])
     journal.add_events(enrolment.begin(pipeline.policy.allocator, 0.0))
     for number, block in enumerate(infant.blocks(BLOCK_MS)):
-        results = pipeline.push(block)
+        results = pipeline.process(block)
         journal.add(results, simulated=True)
         for event in results.events:
             if event.kind is Kind.MATTRESS:

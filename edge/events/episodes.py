@@ -56,7 +56,7 @@ class Episodes:
         """Each tick that was stepped, with its events. Nothing changes at the others."""
         silences, readings = self._pause.silences(signals), self._heart.readings(signals)
         unknown = np.isnan(signals.rate_bpm) & np.isnan(signals.heart_silent_s)
-        heart_lost = self._heart_unknown.push(unknown) >= LONGEST_GAP_S * TICK_HZ
+        heart_lost = self._heart_unknown.lengths(unknown) >= LONGEST_GAP_S * TICK_HZ
         well, doubted = self._well(signals, silences), self._oximeter.doubted(signals)
         for place in self._places(self._watched(signals, silences, well)):
             tick = signals.first_tick + place
@@ -75,11 +75,11 @@ class Episodes:
     def _well(self, signals: Signals, silences: Silences) -> dict[Kind, Flags]:
         """Where a signal shows that each kind of event is not going on."""
         limits, rate_bpm = self._settings, signals.rate_bpm
-        fast_ticks = self._fast_enough.push(rate_bpm >= limits.bradycardia_bpm)
+        fast_ticks = self._fast_enough.lengths(rate_bpm >= limits.bradycardia_bpm)
         return {
             Kind.PAUSE: silences.breathed,
             Kind.BRADYCARDIA: fast_ticks >= RECOVERY_TICKS,
-            Kind.ASYSTOLE: self._beating.push(rate_bpm > 0) >= RECOVERY_TICKS,
+            Kind.ASYSTOLE: self._beating.lengths(rate_bpm > 0) >= RECOVERY_TICKS,
             Kind.DESATURATION: signals.spo2_pct >= limits.desaturation_pct,
         }
 
@@ -90,7 +90,7 @@ class Episodes:
         stirring |= signals.heart_silent_s >= 1
         doubtful = ~(beats["interval_s"] <= 60 / limits.bradycardia_bpm)
         stirring[beats["tick"][doubtful] - signals.first_tick] = True
-        watched = self._heart_calm.push(~stirring) <= RECOVERY_TICKS
+        watched = self._heart_calm.lengths(~stirring) <= RECOVERY_TICKS
         watched |= self._pause.watched(silences) | (signals.spo2_pct < limits.desaturation_pct)
         for flags in well.values():
             watched |= np.diff(flags, prepend=False)

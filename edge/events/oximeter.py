@@ -15,12 +15,12 @@ class OximeterCheck:
     def __init__(self) -> None:
         self._still, self._believed = RunLength(), RunLength()
         for count in (self._still, self._believed):
-            count.push(np.ones(AVERAGING_TICKS, bool))
+            count.lengths(np.ones(AVERAGING_TICKS, bool))
 
     def doubted(self, signals: Signals) -> NDArray[np.bool_]:
         """By tick: the infant has just moved, and the monitor's pulse is not its heart rate."""
         moving = (signals.movement.reshape(signals.ticks, -1) == 1).any(axis=1)
-        moved = self._still.push(~moving) <= AVERAGING_TICKS
+        moved = self._still.lengths(~moving) <= AVERAGING_TICKS
         error_bpm = np.abs(signals.pulse_bpm - signals.heart_rate_bpm)
         misread = moved & (error_bpm > PULSE_ERROR * signals.heart_rate_bpm)
-        return self._believed.push(~misread) <= SETTLING_TICKS
+        return self._believed.lengths(~misread) <= SETTLING_TICKS

@@ -18,7 +18,7 @@ class States:
         self._care = Span(Kind.CARE)
         self._movement = Span(Kind.MOVEMENT)
         self._still = RunLength()
-        self._still.push(np.ones(BOUT_GAP_TICKS, bool))
+        self._still.lengths(np.ones(BOUT_GAP_TICKS, bool))
 
     def changes(self, signals: Signals) -> list[Event]:
         events = []
@@ -26,7 +26,7 @@ class States:
             for place in _turns(span, flags):
                 events += span.follow(tick_end_s(signals.first_tick + place), bool(flags[place]))
         moving = (signals.movement.reshape(signals.ticks, -1) == 1).any(axis=1)
-        for place in _turns(self._movement, self._still.push(~moving) <= BOUT_GAP_TICKS):
+        for place in _turns(self._movement, self._still.lengths(~moving) <= BOUT_GAP_TICKS):
             t_s = tick_end_s(signals.first_tick + place)
             if self._movement.active:
                 events.append(self._movement.end(t_s, t_s - BOUT_GAP_TICKS / TICK_HZ))

@@ -129,7 +129,7 @@ class LiveStay:
         if self.writer.recorder:
             block = as_recorded(block)
         self.pipeline.forecasts.apnea.pause_refits(Condition.OVERHEATED in faults)
-        results = self.pipeline.push(block)
+        results = self.pipeline.process(block)
         self.journal.add(results, block.simulated)
         if results.signals is not None:
             self.infant_check.watch_signals(results.signals)

@@ -29,7 +29,7 @@ class _Streams:
     def signals(self, block: Block) -> Signals | None:
         if block.start_ms == 0:
             self._front_end = self._new_front_end()
-        return self._front_end.push(block)
+        return self._front_end.signals(block)
 
 
 def with_signals(

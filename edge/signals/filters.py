@@ -27,7 +27,7 @@ class StreamFilter:
         self._settled = sosfilt_zi(sos)
         self._state: Samples | None = None
 
-    def push(self, samples: Samples) -> Samples:
+    def filtered(self, samples: Samples) -> Samples:
         known = np.isfinite(samples)
         if known.all():
             return self._filter(samples) if len(samples) else samples
@@ -52,7 +52,7 @@ class RunLength:
     def __init__(self) -> None:
         self._carried = 0
 
-    def push(self, mask: NDArray[np.bool_]) -> NDArray[np.int64]:
+    def lengths(self, mask: NDArray[np.bool_]) -> NDArray[np.int64]:
         position = np.arange(len(mask))
         last_false = np.maximum.accumulate(np.where(mask, -1 - self._carried, position))
         lengths = position - last_false
@@ -67,7 +67,7 @@ class Lookback:
     def __init__(self, count: int, fill: float = np.nan) -> None:
         self._kept = np.full(count, fill)
 
-    def push(self, items: Samples) -> Samples:
+    def with_history(self, items: Samples) -> Samples:
         joined = np.concatenate([self._kept, items])
         self._kept = joined[len(items) :].copy()
         return joined
@@ -89,7 +89,9 @@ class Latest:
     def __init__(self, initial: float) -> None:
         self._value = initial
 
-    def push(self, stamps: NDArray[Any], values: NDArray[Any], ticks: NDArray[np.int64]) -> Samples:
+    def at_ticks(
+        self, stamps: NDArray[Any], values: NDArray[Any], ticks: NDArray[np.int64]
+    ) -> Samples:
         joined = np.concatenate([[self._value], values])
         self._value = joined[-1]
         return joined[stamps.searchsorted(ticks, side="right")]

@@ -23,15 +23,15 @@ class FrontEnd:
     def adopt(self, artifact_model: ArtifactModel) -> None:
         self._breathing.artifact_model = artifact_model
 
-    def push(self, block: Block) -> Signals | None:
+    def signals(self, block: Block) -> Signals | None:
         """What became known in the ticks that this block completes; None if it completes none."""
-        waves = self._intake.push(block)
+        waves = self._intake.waves(block)
         if waves is None:
             return None
-        heart = self._heart.push(waves)
+        heart = self._heart.heart(waves)
         rate = self._rate.rate(waves, heart)
         breathing = self._breathing.breathing(waves, heart, rate.bpm)
-        movement = self._movement.push(waves, heart, breathing)
+        movement = self._movement.movement(waves, heart, breathing)
         return Signals(
             first_tick=waves.first_tick,
             beats=heart.beats,

@@ -19,7 +19,7 @@ class Holes:
     def short(self, samples: Samples) -> NDArray[np.bool_]:
         """Which samples are missing, in what is so far a short hole."""
         missing = np.isnan(samples)
-        counts = np.cumsum(self._missing.push(missing.astype(float)))
+        counts = np.cumsum(self._missing.with_history(missing.astype(float)))
         in_last_second = counts[self._rate_hz :] - counts[: -self._rate_hz]
         return missing & (in_last_second <= LONGEST_HOLE_S * self._rate_hz)
 

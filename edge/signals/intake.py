@@ -39,9 +39,9 @@ class Resampler:
         self._delay_samples = max(delay_s * from_hz, 1.0)
         self._history = np.full(math.ceil(self._delay_samples) + 2, np.nan)
 
-    def push(self, samples: Samples, start_ms: int, end_ms: int) -> Samples:
+    def resampled(self, samples: Samples, start_ms: int, end_ms: int) -> Samples:
         if self._anti_alias is not None:
-            samples = self._anti_alias.push(samples)
+            samples = self._anti_alias.filtered(samples)
         if start_ms == 0 and len(samples):
             self._history[:] = samples[0]  # time before the stay is not a gap in it
         kept = len(self._history)
@@ -68,17 +68,17 @@ class WaveLane:
         self._format = (float(rate_hz), "")
         self._held = np.empty(0)
 
-    def push(self, wave: Wave | None, start_ms: int, end_ms: int, ticks: int) -> Trace:
+    def trace(self, wave: Wave | None, start_ms: int, end_ms: int, ticks: int) -> Trace:
         if wave is not None and (self._resampler is None or self._changed(wave)):
             self._format = (wave.rate_hz, wave.label)
             self._resampler = Resampler(wave.rate_hz, self._rate_hz)
         samples = _samples(wave, self._format[0], start_ms, end_ms)
         if self._resampler is not None:
-            samples = self._resampler.push(samples, start_ms, end_ms)
+            samples = self._resampler.resampled(samples, start_ms, end_ms)
         joined = np.concatenate([self._held, samples])
         whole = ticks * self._rate_hz // TICK_HZ
         self._held = joined[whole:].copy()
-        quality = self._check.push(joined[:whole]) if ticks else np.empty(0, np.uint8)
+        quality = self._check.quality(joined[:whole]) if ticks else np.empty(0, np.uint8)
         return Trace(joined[:whole], quality)
 
     def _changed(self, wave: Wave) -> bool:
@@ -93,7 +93,9 @@ class NumericLane:
         self._rate_hz = 1.0
         self._latest = math.nan
 
-    def push(self, wave: Wave | None, start_ms: int, end_ms: int, tick_ends_ms: Samples) -> Samples:
+    def by_tick(
+        self, wave: Wave | None, start_ms: int, end_ms: int, tick_ends_ms: Samples
+    ) -> Samples:
         if wave is not None:
             self._rate_hz = wave.rate_hz
         joined = np.concatenate([[self._latest], _samples(wave, self._rate_hz, start_ms, end_ms)])
@@ -119,7 +121,7 @@ class Intake:
             Channel.CARE: NumericLane(0, 1),
         }
 
-    def push(self, block: Block) -> Waves | None:
+    def waves(self, block: Block) -> Waves | None:
         """The ticks that this block completes, or None if it completes none."""
         start_ms, end_ms = block.start_ms, block.end_ms
         if start_ms != self._end_ms:
@@ -128,11 +130,11 @@ class Intake:
         first_tick, stop_tick = start_ms // TICK_MS, end_ms // TICK_MS
         ends_ms = np.arange(first_tick + 1, stop_tick + 1) * float(TICK_MS)
         ecg, ppg, resp = (
-            lane.push(block.waves.get(channel), start_ms, end_ms, len(ends_ms))
+            lane.trace(block.waves.get(channel), start_ms, end_ms, len(ends_ms))
             for channel, lane in self._waves.items()
         )
         heart_rate, pulse, spo2, care = (
-            lane.push(block.waves.get(channel), start_ms, end_ms, ends_ms)
+            lane.by_tick(block.waves.get(channel), start_ms, end_ms, ends_ms)
             for channel, lane in self._numerics.items()
         )
         if stop_tick == first_tick:

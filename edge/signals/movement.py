@@ -47,18 +47,18 @@ class SlowSwings:
         self._fast = Lookback(len(SMOOTHING) - 1, 0.0)
         self._present = RunLength()
 
-    def push(self, trace: Trace, period_s: Samples) -> Samples:
+    def ratio(self, trace: Trace, period_s: Samples) -> Samples:
         """At MOVEMENT_HZ, for a period at each tick; NaN until the wavelet is clear of any gap."""
         points = trace.samples.reshape(len(period_s) * PER_TICK, -1).sum(axis=1)
         present = np.repeat(_is_present(trace.quality), PER_TICK)
-        wave = self._points.push(np.where(present, points, 0))
+        wave = self._points.with_history(np.where(present, points, 0))
         width = np.repeat(np.rint(period_s * MOVEMENT_HZ).astype(np.intp), PER_TICK)
         total, now = np.cumsum(wave), np.arange(self._kept, len(wave))
         middle = total[now - width]
         recent, earlier = (total[now] - middle) / width, (middle - total[now - 2 * width]) / width
-        slow = np.convolve(self._slow.push((recent - earlier) ** 2), SMOOTHING, "valid")
-        fast = np.convolve(self._fast.push((wave[now] - recent) ** 2), SMOOTHING, "valid")
-        settled = self._present.push(present) > 2 * width + len(SMOOTHING)
+        slow = np.convolve(self._slow.with_history((recent - earlier) ** 2), SMOOTHING, "valid")
+        fast = np.convolve(self._fast.with_history((wave[now] - recent) ** 2), SMOOTHING, "valid")
+        settled = self._present.lengths(present) > 2 * width + len(SMOOTHING)
         # The floor keeps rounding error on a flat line from counting as a swing.
         return np.where(settled, slow / (fast + 1e-12 * recent**2 + 1e-30), np.nan)
 
@@ -73,20 +73,22 @@ class HeartPeriod:
         self._ppg_s = Latest(0.4)
         self._changed = RunLength()
 
-    def push(self, waves: Waves, heart: Heart) -> tuple[Samples, NDArray[np.bool_]]:
+    def period(self, waves: Waves, heart: Heart) -> tuple[Samples, NDArray[np.bool_]]:
         """By tick: the period, and whether the heart has lately changed its pace abruptly."""
         ticks = waves.first_tick + np.arange(waves.ticks)
         timed = heart.beats[heart.beats["interval_s"] < LONGEST_PERIOD_S]
-        ecg_s = self._ecg_s.push(timed["tick"], timed["interval_s"], ticks)
-        fresh = ticks - self._ecg_tick.push(timed["tick"], timed["tick"], ticks) < ECG_PERIOD_TICKS
+        ecg_s = self._ecg_s.at_ticks(timed["tick"], timed["interval_s"], ticks)
+        fresh = (
+            ticks - self._ecg_tick.at_ticks(timed["tick"], timed["tick"], ticks) < ECG_PERIOD_TICKS
+        )
         steady = heart.pulses[heart.pulses["period_s"] < LONGEST_PERIOD_S]
-        ppg_s = self._ppg_s.push(steady["tick"], steady["period_s"], ticks)
+        ppg_s = self._ppg_s.at_ticks(steady["tick"], steady["period_s"], ticks)
         period_s = np.where(fresh, ecg_s, ppg_s)
 
-        held_s = self._intervals.push(ecg_s)
+        held_s = self._intervals.with_history(ecg_s)
         changing = np.abs(np.log(held_s[1:] / held_s[:-1])) > math.log(UNSTEADY_RATIO)
         changing |= heart.silent_s > UNSTEADY_RATIO * ecg_s
-        since_s = self._changed.push(~changing) / TICK_HZ
+        since_s = self._changed.lengths(~changing) / TICK_HZ
         return period_s, since_s < 2 * period_s + len(SMOOTHING) / MOVEMENT_HZ
 
 
@@ -96,10 +98,10 @@ class Bouts:
     def __init__(self) -> None:
         self._moving = Latest(0.0)
 
-    def push(self, ratio: Samples) -> NDArray[np.bool_]:
+    def moving(self, ratio: Samples) -> NDArray[np.bool_]:
         starts = ratio > START_RATIO
         decided = np.flatnonzero(starts | ~(ratio > END_RATIO))
-        return self._moving.push(decided, starts[decided], np.arange(len(ratio))) > 0
+        return self._moving.at_ticks(decided, starts[decided], np.arange(len(ratio))) > 0
 
 
 class MovementStage:
@@ -108,11 +110,11 @@ class MovementStage:
         self._ppg, self._ppg_bouts = SlowSwings(), Bouts()
         self._ecg, self._ecg_bouts = SlowSwings(), Bouts()
 
-    def push(self, waves: Waves, heart: Heart, breathing: Breathing) -> Movement:
-        period_s, unsteady = self._period.push(waves, heart)
-        ppg_ratio = self._ppg.push(waves.ppg, period_s)
-        ppg = self._ppg_bouts.push(ppg_ratio).reshape(-1, PER_TICK)
-        ecg = self._ecg_bouts.push(self._ecg.push(waves.ecg, period_s)).reshape(-1, PER_TICK)
+    def movement(self, waves: Waves, heart: Heart, breathing: Breathing) -> Movement:
+        period_s, unsteady = self._period.period(waves, heart)
+        ppg_ratio = self._ppg.ratio(waves.ppg, period_s)
+        ppg = self._ppg_bouts.moving(ppg_ratio).reshape(-1, PER_TICK)
+        ecg = self._ecg_bouts.moving(self._ecg.ratio(waves.ecg, period_s)).reshape(-1, PER_TICK)
         has_ppg = np.isfinite(ppg_ratio[::PER_TICK])
         has_others = _is_present(heart.quality) | _is_present(breathing.quality)
         artifact = (heart.quality == Quality.NOISY) | breathing.artifact

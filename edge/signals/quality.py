@@ -40,14 +40,14 @@ class WaveCheck:
         self._points = Lookback(WINDOW_POINTS)
         self._clipped = Latest(0.0)
 
-    def push(self, samples: Samples) -> Qualities:
+    def quality(self, samples: Samples) -> Qualities:
         ticks = samples.reshape(-1, self._per_tick)
         high, low = ticks.max(axis=1), ticks.min(axis=1)
         gap = np.isnan(high)
         quality = np.full(len(ticks), Quality.GOOD, np.uint8)
         quality[self._clipped_ticks(samples, len(ticks))] = Quality.CLIPPED
         flat = high - low <= ROUNDING * (np.abs(high) + 1)
-        quality[self._flat.push(flat) >= FROZEN_TICKS] = Quality.FROZEN
+        quality[self._flat.lengths(flat) >= FROZEN_TICKS] = Quality.FROZEN
         quality[gap] = Quality.GAP
         if not self._seen:
             quality[np.cumsum(~gap) == 0] = Quality.ABSENT
@@ -55,7 +55,7 @@ class WaveCheck:
         return quality
 
     def _clipped_ticks(self, samples: Samples, count: int) -> NDArray[np.bool_]:
-        points = self._points.push(samples[:: self._stride])
+        points = self._points.with_history(samples[:: self._stride])
         judged_at = np.arange((-self._tick - 1) % TICK_HZ, count, TICK_HZ)
         self._tick += count
         starts = (judged_at + 1) * (POINT_HZ // TICK_HZ)
@@ -66,7 +66,7 @@ class WaveCheck:
         ):
             windows = points[starts[suspect, None] + np.arange(WINDOW_POINTS)]
             verdicts[suspect] = _is_clipped(windows, self._pinned_share)
-        return self._clipped.push(judged_at, verdicts, np.arange(count)) > 0
+        return self._clipped.at_ticks(judged_at, verdicts, np.arange(count)) > 0
 
 
 def _dwells(points: Samples) -> NDArray[np.bool_]:

@@ -52,7 +52,7 @@ def run(block, start_s=0, stop_s=150, snapshot=None):
     pipeline = Pipeline(WOULD_HAVE_DONE, factory(), InlineRefitter())
     if snapshot:
         pipeline.policy.restore(snapshot)
-    events = pipeline.push(replace(part, start_ms=0, end_ms=part.end_ms - part.start_ms)).events
+    events = pipeline.process(replace(part, start_ms=0, end_ms=part.end_ms - part.start_ms)).events
     return [replace(e, t_s=e.t_s + start_s) for e in events], pipeline.policy.snapshot()
 
 
@@ -135,7 +135,7 @@ def over_the_link(episode, fault, start_s, length_s):
     link.end_fault(fault)
     blocks += link.run(155 - start_s - length_s)
     pipeline = Pipeline(WOULD_HAVE_DONE, factory(), InlineRefitter())
-    return [event for block in join_alike(blocks) for event in pipeline.push(block).events]
+    return [event for block in join_alike(blocks) for event in pipeline.process(block).events]
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def new_pipeline(config=WOULD_HAVE_DONE):
 def lines_of(blocks):
     pipeline, journal = new_pipeline(), Journal()
     for block in blocks:
-        journal.add(pipeline.push(block), block.simulated)
+        journal.add(pipeline.process(block), block.simulated)
     return {name: lines.splitlines() for name, lines in journal.take(None).lines.items()}
 
 
@@ -52,7 +52,7 @@ def started(events, kind):
 
 
 def test_an_apnea_is_found_and_announced(whole):
-    results = new_pipeline().push(whole)
+    results = new_pipeline().process(whole)
     alarms = {alarm["condition"] for alarm in started(results.events, "alarm")}
     assert alarms >= {"apnea", "bradycardia", "desaturation"}
     assert len(started(results.events, "abh")) == 1
@@ -100,7 +100,7 @@ def test_cutting_a_record_short_changes_nothing_before_the_cut(whole, expected, 
 )
 def test_a_failed_forecaster_is_reported_and_alarms_go_on(whole, mocker, part, method):
     mocker.patch.object(part, method, side_effect=ZeroDivisionError)
-    events = new_pipeline().push(whole).events
+    events = new_pipeline().process(whole).events
     assert {"condition": "forecast_fault"} in started(events, "technical")
     assert {"apnea", "bradycardia"} <= {alarm["condition"] for alarm in started(events, "alarm")}
     assert not started(events, "mattress")
@@ -118,11 +118,11 @@ def test_saved_learning_that_breaks_its_forecaster_is_lost_alone(mocker, part, n
 def test_a_new_bundle_revives_a_failed_forecaster_in_mid_step(whole, mocker):
     pipeline = new_pipeline()
     mocker.patch.object(BradycardiaForecaster, "observe", side_effect=ZeroDivisionError)
-    pipeline.push(whole.between(0, 43_400))
+    pipeline.process(whole.between(0, 43_400))
     mocker.stopall()
     assert pipeline.adopt(load_factory()) == []
     for block in whole.between(43_400, 390_000).pieces(3000):
-        pipeline.push(block)
+        pipeline.process(block)
     assert not pipeline.forecasts.failed
     assert np.isfinite([pipeline.forecasts.risk(name) for name in ("apnea", "bradycardia")]).all()
 
@@ -142,7 +142,7 @@ def test_an_unproven_warning_is_logged_but_drives_nothing(whole, mocker, config,
 
     mocker.patch.object(HazardForecaster, "step", warn)
     pipeline = new_pipeline(config)
-    events = pipeline.push(whole.between(0, 70_000)).events
+    events = pipeline.process(whole.between(0, 70_000)).events
     assert started(events, "forecast")[-1]["drives_outputs"] is tone
     commands = pipeline.policy.commands
     assert (commands.sound is not None, commands.mattress) == (tone, mattress)
@@ -152,5 +152,7 @@ def test_a_fault_in_a_block_is_a_technical_condition_until_it_clears(whole):
     pipeline = new_pipeline()
     blocks = list(whole.between(0, 15_000).pieces(5000))
     blocks[1] = replace(blocks[1], faults=frozenset({"disk_fault"}))
-    events = [e for block in blocks for e in pipeline.push(block).events if e.kind == "technical"]
+    events = [
+        e for block in blocks for e in pipeline.process(block).events if e.kind == "technical"
+    ]
     assert [(e.t_s, e.state) for e in events] == [(5.2, "start"), (10.2, "end")]

@@ -60,7 +60,7 @@ class Rig(contextlib.ExitStack):
         )
 
     def serve(self, blocks, speed=50, setup=None):
-        """A VirtualMonitor in a thread of this process, to hurry and to inject faults into."""
+        """A VirtualMonitor in a thread of this process, to speed up and to inject faults into."""
         port = {"device": Path(MONITOR_PORT)} if ON_A_BENCH else {"link": self.link}
         return self.enter_context(VirtualMonitor(blocks, speed=speed, setup=setup, **port))
 

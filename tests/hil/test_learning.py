@@ -27,7 +27,7 @@ def unforetold_infant():
     for seed in range(20):
         infant = VirtualInfant(seed, 650, precursor=0, script=script)
         pipeline = Pipeline(Config(mode="treat"), load_factory(), InlineRefitter())
-        results = pipeline.push(next(infant.blocks(650_000)))
+        results = pipeline.process(next(infant.blocks(650_000)))
         if not any(risk > 0.45 for t_s, risk, *_ in results.risks if 110 < t_s < ONSETS_S[0]):
             return infant, [event.to_record() for event in results.events]
     pytest.fail("the bundle warns of twenty apneas that nothing foretells")

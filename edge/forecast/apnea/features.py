@@ -42,7 +42,7 @@ class _HeldInterval:
     def __init__(self) -> None:
         self._held_s = np.nan
 
-    def push(self, marks: Table, silent_s: Samples, first_tick: int) -> NDArray[np.float64]:
+    def held(self, marks: Table, silent_s: Samples, first_tick: int) -> NDArray[np.float64]:
         # Each tick looks back to the last news: a mark's interval, or a loss of the signal.
         news_s = np.append(self._held_s, np.full(len(silent_s), np.nan))
         has_news = np.append(True, np.isnan(silent_s))
@@ -76,8 +76,8 @@ class History:
         marker = signals.movement.reshape(signals.ticks, -1)
         values = np.column_stack(
             [
-                heart.push(signals.beats, signals.heart_silent_s, signals.first_tick),
-                breath.push(signals.breaths, signals.breath_silent_s, signals.first_tick),
+                heart.held(signals.beats, signals.heart_silent_s, signals.first_tick),
+                breath.held(signals.breaths, signals.breath_silent_s, signals.first_tick),
                 np.where(marker.min(axis=1) < 0, np.nan, marker.sum(axis=1)),
             ]
         )

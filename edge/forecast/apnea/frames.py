@@ -73,7 +73,7 @@ class Labeller:
         return self._in_event or t_s < self._clear_from_s
 
     def observe(self, signals: Signals) -> None:
-        self.levels.push(self.history.observe(signals), signals.stop_tick)
+        self.levels.extend(self.history.observe(signals), signals.stop_tick)
 
     def step(self, moment: Moment) -> Labels:
         self._disturbed.note(moment.t_s, moment.care or moment.stimulated)

@@ -31,7 +31,7 @@ class LevelHistory:
         self._ring.extend(self._rows)
         self._stop_s = 0
 
-    def push(self, series: Series, stop_tick: int) -> None:
+    def extend(self, series: Series, stop_tick: int) -> None:
         """The first series may start at any tick, and each later one follows the last."""
         if not len(self._pending):
             self._pending = np.full(((stop_tick - len(series)) % BLOCK, LEVELS), UNKNOWN, np.int16)

@@ -57,7 +57,7 @@ class EarlyDetector:
 
     def report(self, signals: Signals) -> list[Event]:
         lost = signals.first_tick + np.flatnonzero(signals.ecg_quality != Quality.GOOD)
-        steps = self._judge(self._courses.push(signals.beats)) if len(signals.beats) else []
+        steps = self._judge(self._courses.course(signals.beats)) if len(signals.beats) else []
         if steps or self._span.active:
             steps += [_Step(tick) for tick in lost.tolist()]
         return [event for step in sorted(steps) if (event := self._follow(step))]

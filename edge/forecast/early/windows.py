@@ -80,7 +80,7 @@ class CourseStream:
         # Unknown beats from long ago stand in for the time before the record.
         self._history.extend(np.array([(-USUAL_AGE_S, 0, np.nan, np.nan, np.nan)] * kept, BEAT))
 
-    def push(self, beats: Table) -> Course:
+    def course(self, beats: Table) -> Course:
         counts = self._history.total + np.arange(len(beats))
         joined = self._history.preceded(beats)
         times_s, logs = np.ascontiguousarray(joined["t_s"]), _logs(joined)

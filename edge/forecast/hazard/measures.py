@@ -67,7 +67,7 @@ class MeasureStream:
 
     def measure(self, signals: Signals) -> Floats:
         """A row of MEASURES for each step that these signals complete. NaN is unknown."""
-        rows = [self._rows(run) for run in self._batcher.push(signals)]
+        rows = [self._rows(run) for run in self._batcher.runs(signals)]
         return np.vstack(rows) if rows else np.empty((0, len(MEASURES)))
 
     def _rows(self, run: Signals) -> Floats:

@@ -11,7 +11,7 @@ class Batcher:
         self._longest = longest_s // unit_s * self._unit
         self._waiting: list[Signals] = []
 
-    def push(self, signals: Signals) -> list[Signals]:
+    def runs(self, signals: Signals) -> list[Signals]:
         if not signals.ticks:
             return []
         self._waiting.append(signals)

@@ -64,7 +64,7 @@ class BradycardiaForecaster:
         return self._own is not None
 
     def observe(self, signals: Signals) -> None:
-        self._windows.extend(self._stream.push(signals))
+        self._windows.extend(self._stream.windows(signals))
 
     def step(self, moment: Moment) -> list[Event]:
         if not self._windows or self._windows[0].t_s != moment.t_s:

@@ -49,10 +49,10 @@ class HourStream:
         self._was_monitor = False
         self._hour = Hour(HOUR_S, np.zeros(len(INDICES)))
 
-    def push(self, signals: Signals) -> list[Hour]:
+    def finished_hours(self, signals: Signals) -> list[Hour]:
         """The hours that these signals complete."""
         done = []
-        for run in self._batcher.push(signals):
+        for run in self._batcher.runs(signals):
             self._add(run)
             if run.stop_tick % (HOUR_S * TICK_HZ) == 0:
                 self._hour.end_s = run.stop_tick // TICK_HZ

@@ -14,7 +14,7 @@ class OutlookReporter:
         self._hours = HourStream()
 
     def report(self, signals: Signals) -> list[Event]:
-        return [self._event(hour) for hour in self._hours.push(signals)]
+        return [self._event(hour) for hour in self._hours.finished_hours(signals)]
 
     def adopt(self, model: OutlookModel) -> None:
         """Take a new bundle's classifiers. The hour under way carries over."""

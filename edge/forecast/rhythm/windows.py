@@ -38,8 +38,8 @@ class WindowStream:
         self._levels = Ring(USUAL_MINUTES)
         self._usual_level = 0.0
 
-    def push(self, signals: Signals) -> list[Window]:
-        return [window for run in self._batcher.push(signals) for window in self._windows(run)]
+    def windows(self, signals: Signals) -> list[Window]:
+        return [window for run in self._batcher.runs(signals) for window in self._windows(run)]
 
     def _windows(self, run: Signals) -> list[Window]:
         beats = run.beats.copy()

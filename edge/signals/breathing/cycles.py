@@ -81,7 +81,10 @@ class CycleTracker:
     ) -> Tracked:
         """Breaths are sought from `breathing_at`. Where `disturbed`, they teach nothing of size."""
         first, stop = self._recent.first, self._recent.stop
-        self._wave, self._gain = self._wave_history.push(wave), self._gain_history.push(gain)
+        self._wave, self._gain = (
+            self._wave_history.with_history(wave),
+            self._gain_history.with_history(gain),
+        )
         self._origin = first - _KEPT
         states, from_positions = [self._state], [first]
         # A turn is known one sample after it.

@@ -42,7 +42,7 @@ class NoiseCheck:
     def quality(self, resp: Trace, ecg_quality: Qualities, excerpts: Excerpts) -> Qualities:
         present = resp.quality == Quality.GOOD
         ecg_lost = (ecg_quality != Quality.GOOD) & (ecg_quality != Quality.ABSENT)
-        dead = self._dead.push(ecg_lost & (excerpts.swing < DEAD_SWING)) >= DEAD_TICKS
+        dead = self._dead.lengths(ecg_lost & (excerpts.swing < DEAD_SWING)) >= DEAD_TICKS
         quality = resp.quality.copy()
         quality[present & self._is_noisy(resp.samples, excerpts)] = Quality.NOISY
         quality[present & dead] = Quality.FROZEN
@@ -59,7 +59,7 @@ class NoiseCheck:
         hisses = bends[:, middle] / (BEND_PER_HISS * excerpts.spread)
         for second, hiss in enumerate(hisses.tolist()):
             noisy[second] = self._hissing = hiss > (RECOVERED_HISS if self._hissing else MOST_HISS)
-        violent = self._violent.push(excerpts.swing > VIOLENT_SWING)[ends] >= VIOLENT_TICKS
+        violent = self._violent.lengths(excerpts.swing > VIOLENT_SWING)[ends] >= VIOLENT_TICKS
         for index in np.flatnonzero(violent):
             noisy[index] |= rhythm(excerpts.waves[index], EXCERPT_HZ) <= LEAST_RHYTHM
         by_tick = held(self._noisy, noisy.astype(float), ends, len(excerpts.swing))

@@ -99,8 +99,8 @@ class RecentWave:
         """`raw` is the released wave with its holes bridged, and `rate_bpm` is by tick."""
         self._totals, self._rate_bpm = released.totals, rate_bpm
         self.first, self.stop = self.stop, self.stop + len(raw)
-        self._raw = self._raw_history.push(raw)
-        self._phase = self._phase_history.push(released.phase)
+        self._raw = self._raw_history.with_history(raw)
+        self._phase = self._phase_history.with_history(released.phase)
 
     def parts(self, position: int) -> Parts | None:
         """Of the unbroken wave up to a position, as judged one sample later. None if too short."""

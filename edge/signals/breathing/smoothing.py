@@ -80,7 +80,10 @@ class Smoother:
 
     def smooth(self, wave: Samples, gain: Samples) -> tuple[Samples, Samples]:
         """The wave and its gain over the last heartbeat, smoothed alike, DELAY samples late."""
-        passed, gains = self._waves.push(self._band_pass.push(wave)), self._gains.push(gain)
+        passed, gains = (
+            self._waves.with_history(self._band_pass.filtered(wave)),
+            self._gains.with_history(gain),
+        )
         every = BURG_EVERY_S * RESP_HZ
         due = np.arange(-self._count % every, len(wave), every)
         self._count += len(wave)

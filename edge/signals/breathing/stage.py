@@ -91,7 +91,7 @@ class BreathStage:
         self._first.look(self._recent)
         quality, excerpts = self._check(resp, heart, released.totals)
         readable = quality == Quality.GOOD
-        readable_from = (ticks + 1 - self._readable.push(readable)) * PER_TICK
+        readable_from = (ticks + 1 - self._readable.lengths(readable)) * PER_TICK
         cycles, (silent_from, silent_to, index) = self._search(released, ticks, readable_from)
 
         artifact = (quality == Quality.NOISY) | self._classify(excerpts)

@@ -25,7 +25,7 @@ class HoleTimer:
 
     def heartbeats(self, marks: Table, quality: Qualities, first_tick: int) -> Table:
         """`marks` are beats or pulses, whose interval across any gap is unknown."""
-        history = self._quality.push(quality.astype(float))
+        history = self._quality.with_history(quality.astype(float))
         timed = np.concatenate([self._kept, marks[["t_s", "tick", "interval_s"]].astype(HEARTBEAT)])
         intervals_s, counts = timed["interval_s"], np.ones(len(timed), int)
         for index in (2 + np.flatnonzero(np.isnan(intervals_s[2:]))).tolist():

@@ -25,9 +25,9 @@ class HumCheck:
     ) -> NDArray[np.bool_]:
         """By tick: whether new hum has taken the place of the beats."""
         parts = np.einsum("ts,sm->tm", ecg.reshape(-1, PER_TICK), MAINS)
-        hum_mv = self._hum_mv.push(np.sqrt(np.square(parts).sum(axis=1)))
+        hum_mv = self._hum_mv.with_history(np.sqrt(np.square(parts).sum(axis=1)))
         # From a second before each beat was known, since the lead may have come off by then.
         before_mv = hum_mv[beat_ticks.astype(int) - ticks[0]]
-        usual_mv = self._at_beat_mv.push(beat_ticks, before_mv, ticks)
+        usual_mv = self._at_beat_mv.at_ticks(beat_ticks, before_mv, ticks)
         lasting_mv = -window_max(-hum_mv[1:], TICK_HZ)  # a pace spike is in every band, briefly
         return (lasting_mv > np.fmax(LEAST_MV, GROWTH * usual_mv)) & (silent_s > SILENT_S)

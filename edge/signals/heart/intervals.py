@@ -21,7 +21,7 @@ class IntervalCheck:
         self._pulses = np.empty(0, PULSE)
         self._previous_s = math.nan  # the last interval given out
 
-    def push(self, seen: Table, pulses: Table, stop_tick: int) -> Table:
+    def checked_beats(self, seen: Table, pulses: Table, stop_tick: int) -> Table:
         """The beats whose intervals are settled before `stop_tick`, in order."""
         beats = np.concatenate([self._waiting, seen]) if len(self._waiting) else seen
         self._pulses = np.concatenate([self._pulses[-PULSES_KEPT:], pulses[pulses["believed"]]])

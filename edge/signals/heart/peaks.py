@@ -90,11 +90,15 @@ class PeakFinder:
 
     def _filter(self, ecg: Samples) -> tuple[Samples, Samples]:
         """The smoothed wave and its envelope, each with its history in front."""
-        clean = _without_spikes(self._raw.push(ecg))
-        halved = self._halved.push(clean[::2] + clean[1::2])
-        smooth = self._smooth.push(np.convolve(halved, LOW_PASS / 2, "valid"))
-        energy = self._energy.push(_binned_energy(smooth[SMOOTH_KEPT - 2 * CURVE_SAMPLES :]))
-        return smooth, self._envelope.push(np.sqrt(energy[:-2] + 2 * energy[1:-1] + energy[2:]))
+        clean = _without_spikes(self._raw.with_history(ecg))
+        halved = self._halved.with_history(clean[::2] + clean[1::2])
+        smooth = self._smooth.with_history(np.convolve(halved, LOW_PASS / 2, "valid"))
+        energy = self._energy.with_history(
+            _binned_energy(smooth[SMOOTH_KEPT - 2 * CURVE_SAMPLES :])
+        )
+        return smooth, self._envelope.with_history(
+            np.sqrt(energy[:-2] + 2 * energy[1:-1] + energy[2:])
+        )
 
 
 def _curves(smooth: Samples, tops: NDArray[np.intp]) -> Samples:

@@ -36,14 +36,14 @@ class PulseFinder:
         self._upstrokes = np.full((2, len(AROUND)), np.nan)
         self._like = Lookback(STEADY_INTERVALS, 0.0)
         self._unbroken, self._unproven = RunLength(), RunLength()
-        self._unproven.push(np.ones(1, bool))
+        self._unproven.lengths(np.ones(1, bool))
         self._samples = 0
         self._last_gap = -PPG_HZ
 
     def pulses(self, ppg: Samples) -> Table:
-        joined = self._ppg.push(ppg)
+        joined = self._ppg.with_history(ppg)
         paired = joined[1:] + joined[:-1]
-        slope = self._slope.push(paired[RISE_SAMPLES:] - paired[:-RISE_SAMPLES])
+        slope = self._slope.with_history(paired[RISE_SAMPLES:] - paired[:-RISE_SAMPLES])
         found = _upstrokes(np.fmax(slope, 0), FINEST_RISE * np.abs(ppg))
         confirmed_at = self._samples + found
         gaps = np.append(self._last_gap, self._samples + np.flatnonzero(np.isnan(ppg)))
@@ -56,7 +56,7 @@ class PulseFinder:
         pulses["t_s"] = (confirmed_at - lag) / PPG_HZ - WAVE_DELAY_S
         pulses["tick"] = confirmed_at // (PPG_HZ // TICK_HZ)
         pulses["rise"] = slope[RECENT_SAMPLES + found]
-        positions = self._positions.push(confirmed_at.astype(float))
+        positions = self._positions.with_history(confirmed_at.astype(float))
         intervals = positions[1:] - positions[:-1]
         longest = window_max(intervals, STEADY_INTERVALS)
         shortest = -window_max(-intervals, STEADY_INTERVALS)
@@ -64,11 +64,15 @@ class PulseFinder:
         steady = longest <= STEADY_RATIO * shortest
         pulses["period_s"] = np.where(steady, mean / PPG_HZ, np.nan)
 
-        like = self._like.push(self._are_like(slope[RECENT_SAMPLES + found[:, None] + AROUND]))
+        like = self._like.with_history(
+            self._are_like(slope[RECENT_SAMPLES + found[:, None] + AROUND])
+        )
         likes = np.convolve(like, np.ones(STEADY_INTERVALS + 1), "valid")
         # One odd pulse in a run is forgiven, though its own intervals are not used.
-        unbroken = self._unbroken.push(likes >= STEADY_INTERVALS)
-        pulses["believed"] = unbroken > self._unproven.push(~(steady & (likes > STEADY_INTERVALS)))
+        unbroken = self._unbroken.lengths(likes >= STEADY_INTERVALS)
+        pulses["believed"] = unbroken > self._unproven.lengths(
+            ~(steady & (likes > STEADY_INTERVALS))
+        )
         latest = intervals[STEADY_INTERVALS - 1 :]
         gapless = gaps[gaps.searchsorted(confirmed_at) - 1] < confirmed_at - latest - REACH_SAMPLES
         timed = like[STEADY_INTERVALS:] * like[STEADY_INTERVALS - 1 : -1] > 0

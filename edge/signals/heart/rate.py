@@ -45,12 +45,12 @@ class Witness:
         self.heartbeats = marks = self._holes.heartbeats(marks, quality, int(ticks[0]))
         known = np.isfinite(marks["interval_s"])
         stamps = marks["tick"][known]
-        self.timed = self._timed.push(marks["tick"], known, ticks) > 0
-        self.interval_s = self._interval_s.push(stamps, marks["interval_s"][known], ticks)
-        self.age_s = (ticks - self._timed_tick.push(stamps, stamps, ticks)) / TICK_HZ
+        self.timed = self._timed.at_ticks(marks["tick"], known, ticks) > 0
+        self.interval_s = self._interval_s.at_ticks(stamps, marks["interval_s"][known], ticks)
+        self.age_s = (ticks - self._timed_tick.at_ticks(stamps, stamps, ticks)) / TICK_HZ
 
     def unable_s(self, able: NDArray[np.bool_], ticks: Ticks) -> Samples:
-        return (ticks - self._able_tick.push(ticks[able], ticks[able], ticks)) / TICK_HZ
+        return (ticks - self._able_tick.at_ticks(ticks[able], ticks[able], ticks)) / TICK_HZ
 
 
 class RateStage:
@@ -98,7 +98,7 @@ class RateStage:
         share = bpm / waves.heart_rate_bpm
         missing = (np.abs(2 * share - 1) < AGREEMENT) | (np.abs(3 * share - 1) < AGREEMENT)
         agreed = np.abs(waves.pulse_bpm / waves.heart_rate_bpm - 1) < AGREEMENT
-        return self._disputed.push(missing & agreed) > OUTVOTED_S * TICK_HZ
+        return self._disputed.lengths(missing & agreed) > OUTVOTED_S * TICK_HZ
 
     def _counted(self, bpm: Samples, ticks: Ticks) -> Table:
         """The beats that a numeric implies, so that one rule serves every witness."""

@@ -47,41 +47,43 @@ class HeartStage:
         self._gaps = Lookback(2 * TICK_HZ, 0.0)
         self._beat_times = Lookback(1)
 
-    def push(self, waves: Waves) -> Heart:
+    def heart(self, waves: Waves) -> Heart:
         ticks = waves.first_tick + np.arange(waves.ticks)
         ends_s = (ticks + 1) / TICK_HZ
         gap = waves.ecg.quality == Quality.GAP
-        gap_ticks = self._gap.push(gap)
+        gap_ticks = self._gap.lengths(gap)
         breaks_s = ends_s[gap_ticks == 1] - 1 / TICK_HZ
         verdicts = self._tracker.judge(*self._peaks.peaks(waves.ecg.samples), breaks_s.tolist())
         found = np.array(verdicts.beats, float).reshape(-1, 5).T
-        beat_s = self._beat_s.push(found[1], found[0], ticks)
+        beat_s = self._beat_s.at_ticks(found[1], found[0], ticks)
         pulses = self._pulses.pulses(waves.ppg.samples)
 
         quality = waves.ecg.quality.copy()
         changes = np.array(verdicts.noisy, float).reshape(-1, 2)
-        noisy = self._noisy.push(changes[:, 0], changes[:, 1], ticks) > 0
+        noisy = self._noisy.at_ticks(changes[:, 0], changes[:, 1], ticks) > 0
         noisy |= self._hum.lead_off(waves.ecg.samples, found[1], ends_s - beat_s, ticks)
         quality[noisy & (quality == Quality.GOOD)] = Quality.NOISY
         blind = quality != Quality.GOOD
-        blind_s = self._blind_s.push(ticks[blind], ends_s[blind], ticks)
+        blind_s = self._blind_s.at_ticks(ticks[blind], ends_s[blind], ticks)
 
         seen = self._sightings(found, blind_s, waves.first_tick)
         pulse_s = self._vouched_s(pulses, seen, ticks)
         # Silence counts on through a hole, unless holes make up much of the time.
-        lately = np.convolve(self._gaps.push(gap.astype(float))[1:], np.ones(2 * TICK_HZ), "valid")
+        lately = np.convolve(
+            self._gaps.with_history(gap.astype(float))[1:], np.ones(2 * TICK_HZ), "valid"
+        )
         unwatched = blind & ~(gap & (gap_ticks <= HOLE_TICKS) & (lately <= 2 * HOLE_TICKS))
-        unwatched_s = self._unwatched_s.push(ticks[unwatched], ends_s[unwatched], ticks)
+        unwatched_s = self._unwatched_s.at_ticks(ticks[unwatched], ends_s[unwatched], ticks)
         unseen = pulse_s - np.maximum(beat_s, unwatched_s) > UNSEEN_S
         # Once that pulse stops too, the silence counts again.
         quality[unseen & ~blind & (ends_s - pulse_s < UNSEEN_S)] = Quality.NOISY
         hints = np.array(verdicts.hints, float).reshape(-1, 2)
-        hint_s = self._hint_s.push(hints[:, 0], hints[:, 1], ticks)
+        hint_s = self._hint_s.at_ticks(hints[:, 0], hints[:, 1], ticks)
         alive_s = np.maximum.reduce([beat_s, pulse_s, unwatched_s, hint_s])
         silent_s = np.maximum(ends_s - PEAK_DELAY_S - alive_s, 0)
         silent_s[quality != Quality.GOOD] = np.nan
 
-        beats = self._intervals.push(seen, pulses, waves.first_tick + waves.ticks)
+        beats = self._intervals.checked_beats(seen, pulses, waves.first_tick + waves.ticks)
         return Heart(beats, quality, silent_s, pulses)
 
     def _sightings(self, found: Samples, blind_s: Samples, first_tick: int) -> Table:
@@ -89,7 +91,7 @@ class HeartStage:
         t_s, tick, hidden, amplitude, qrs_s = found
         seen = np.empty(len(t_s), BEAT)
         seen["t_s"], seen["tick"], seen["amplitude"], seen["qrs_s"] = t_s, tick, amplitude, qrs_s
-        earlier_s = self._beat_times.push(t_s)[:-1]
+        earlier_s = self._beat_times.with_history(t_s)[:-1]
         unbroken = (blind_s[tick.astype(int) - first_tick] <= earlier_s) & (hidden == 0)
         seen["interval_s"] = np.where(unbroken, t_s - earlier_s, np.nan)
         return seen
@@ -97,16 +99,16 @@ class HeartStage:
     def _vouched_s(self, pulses: Table, seen: Table, ticks: NDArray[np.int64]) -> Samples:
         """For each tick, the latest time at which the PPG shows that the heart was beating."""
         timed = seen[np.isfinite(seen["interval_s"])]
-        interval_s = self._interval_s.push(timed["tick"], timed["interval_s"], pulses["tick"])
+        interval_s = self._interval_s.at_ticks(timed["tick"], timed["interval_s"], pulses["tick"])
         in_step = np.abs(pulses["period_s"] / interval_s - 1) < IN_STEP
-        beat_tick = self._beat_tick.push(timed["tick"], timed["tick"], pulses["tick"])
+        beat_tick = self._beat_tick.at_ticks(timed["tick"], timed["tick"], pulses["tick"])
         proven = pulses[in_step & pulses["believed"] & (pulses["tick"] - beat_tick <= TICK_HZ)]
-        period_s = self._period_s.push(proven["tick"], proven["period_s"], pulses["tick"])
-        rise = self._rise.push(proven["tick"], proven["rise"], pulses["tick"])
+        period_s = self._period_s.at_ticks(proven["tick"], proven["period_s"], pulses["tick"])
+        rise = self._rise.at_ticks(proven["tick"], proven["rise"], pulses["tick"])
         vouching = pulses[
             (pulses["believed"] | (np.abs(pulses["period_s"] / period_s - 1) < IN_STEP))
-            & (self._steady.push(np.isfinite(pulses["period_s"])) >= STEADY_PULSES)
+            & (self._steady.lengths(np.isfinite(pulses["period_s"])) >= STEADY_PULSES)
             & ~(pulses["period_s"] > PULSE_RATE_RATIO * period_s)
             & ~(pulses["rise"] < LEAST_PULSE * rise)
         ]
-        return self._pulse_s.push(vouching["tick"], vouching["t_s"] - PULSE_LAG_S, ticks)
+        return self._pulse_s.at_ticks(vouching["tick"], vouching["t_s"] - PULSE_LAG_S, ticks)

@@ -184,7 +184,7 @@ class _Segment:
             _write_synced(self._files.path(".jsonl"), text.encode(), mode)
             self._size_bytes += len(text)
             self._marks = marks
-        self._size_bytes += self._samples.write(self._framer.push(block))
+        self._size_bytes += self._samples.write(self._framer.encoded(block))
         if self._framer.frames and not self.published:
             self._publish(finished=False)
 

@@ -74,7 +74,7 @@ class Framer:
         self._first_counts = np.zeros(len(widths), np.int64)
         self._sums = np.zeros(len(widths), np.int64)
 
-    def push(self, block: Block) -> bytes:
+    def encoded(self, block: Block) -> bytes:
         """The frames that this block completes."""
         if block.start_ms < self.end_ms:
             raise ValueError(f"a block starts at {block.start_ms} ms, before {self.end_ms} ms")
@@ -173,7 +173,7 @@ class WfdbWriter:
             if column is None or column.rate_hz != wave.rate_hz:
                 raise ValueError(f"the record did not start with {channel} at {wave.rate_hz} Hz")
         self._simulated |= block.simulated
-        self._file.write(self._framer.push(block))
+        self._file.write(self._framer.encoded(block))
 
     def close(self) -> None:
         if self._file.closed:

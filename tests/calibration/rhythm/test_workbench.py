@@ -27,7 +27,7 @@ def quickly(monkeypatch):
 
 
 def infant_of(folder, signals, **notes):
-    passed_through = SimpleNamespace(push=lambda block: block)
+    passed_through = SimpleNamespace(signals=lambda block: block)
     return Infant.build(folder, Notes(folder.name, True, **notes), [signals], passed_through)
 
 

@@ -64,7 +64,7 @@ def test_some_warnings_go_untreated_only_while_outputs_rest_on_trust(mocker, all
     config = replace(config, study=replace(config.study, audit_share=0.5))
     pipeline = Pipeline(config, proven(), InlineRefitter())
     blocks = VirtualInfant(1, 3590, script=[]).blocks(600_000)
-    events = [event for block in blocks for event in pipeline.push(block).events]
+    events = [event for block in blocks for event in pipeline.process(block).events]
     tones = [e for e in events if e.details.get("condition") == "forecast" and e.state == "start"]
     runs = [e.details for e in events if e.kind == "mattress" and e.state == "end"]
     assert len(tones) == 9
@@ -77,7 +77,7 @@ def test_a_warning_gives_its_reasons_and_an_artifact_is_unlearned_by_every_forec
     infant = VirtualInfant(3, 1700, 1.0, script=[Episode(1400, "central", 25, nadir_bpm=70)])
     config = replace(TREAT, mode="shadow", learning=replace(TREAT.learning, enabled=True))
     pipeline = Pipeline(config, load_factory(), InlineRefitter())
-    events = [event for block in infant.blocks(600_000) for event in pipeline.push(block).events]
+    events = [event for block in infant.blocks(600_000) for event in pipeline.process(block).events]
     *_, warning = (e for e in events if e.details.get("target") == "event" and e.state == "start")
     assert 1400 - 480 < warning.t_s < 1400 - 30
     assert len(warning.details["reasons"]) in (2, 3)

@@ -34,7 +34,7 @@ def snapshots(infant):
     """By the second at which each was the newest."""
     history, front_end, taken = History(), FrontEnd(None), {}
     for block in infant.blocks(1000):
-        history.block_done(block, Results(front_end.push(block)))
+        history.block_done(block, Results(front_end.signals(block)))
         taken[block.end_ms // 1000] = history.snapshot
     return taken
 
@@ -59,7 +59,7 @@ def test_polls_add_up_to_the_signal_with_nothing_twice(infant, snapshots):
             beats_s += piece["beats_s"]
     (whole,) = infant.blocks(150_000)
     np.testing.assert_array_equal(np.concatenate(ecg), np.float32(whole.waves[Channel.ECG].samples))
-    assert beats_s == pytest.approx(FrontEnd(None).push(whole).beats["t_s"].tolist())
+    assert beats_s == pytest.approx(FrontEnd(None).signals(whole).beats["t_s"].tolist())
 
 
 def test_a_cursor_from_another_run_gets_everything(snapshots):

@@ -16,7 +16,7 @@ LIMIT_S = 10
 @pytest.fixture(scope="module")
 def signals():
     (block,) = VirtualInfant(1, 60, script=[]).blocks(60_000)
-    return FrontEnd(None).push(block)
+    return FrontEnd(None).signals(block)
 
 
 def absent(signals, *spans_s):

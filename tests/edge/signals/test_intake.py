@@ -22,7 +22,7 @@ def sine_block(rate_hz, frequency_hz=1.0, end_ms=4000):
 
 def take_in(blocks):
     intake = Intake()
-    parts = [waves for block in blocks if (waves := intake.push(block))]
+    parts = [waves for block in blocks if (waves := intake.waves(block))]
     return {
         "ecg": np.concatenate([p.ecg.samples for p in parts]),
         "resp": np.concatenate([p.resp.samples for p in parts]),
@@ -77,4 +77,4 @@ def test_a_saturation_of_zero_is_unknown():
 
 def test_blocks_must_be_contiguous():
     with pytest.raises(ValueError, match="starts at 200"):
-        Intake().push(Block(200, 400, {}))
+        Intake().waves(Block(200, 400, {}))

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.ecg import block_of, signals_of
-from benchmarks.movement import agreement
+from benchmarks.breathing.movement import agreement
+from benchmarks.heart.ecg import block_of, signals_of
 from edge.signals.types import MOVEMENT_HZ, TICK_HZ, MovementSource
 from hal.blocks import Channel, Wave
 from hal.virtual.infant import Span, VirtualInfant

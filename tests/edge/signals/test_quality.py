@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.ecg import block_of
+from benchmarks.heart.ecg import block_of
 from edge.signals.intake import Intake
 from edge.signals.types import TICK_HZ, Quality
 from hal.blocks import Channel, Wave
@@ -9,7 +9,7 @@ from tests.edge.signals.heart.made_ecg import made_ecg, rhythm
 
 
 def quality(channel, rate_hz, samples):
-    waves = Intake().push(block_of({channel: Wave(rate_hz, samples)}))
+    waves = Intake().waves(block_of({channel: Wave(rate_hz, samples)}))
     return getattr(waves, channel.value).quality
 
 

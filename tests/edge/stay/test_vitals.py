@@ -19,7 +19,7 @@ HEADER = files.HEADERS[files.VITALS]
 @pytest.fixture(scope="module")
 def signals():
     (block,) = VirtualInfant(3, 240, script=SCRIPT).blocks(240_000)
-    return FrontEnd(None).push(block)
+    return FrontEnd(None).signals(block)
 
 
 def test_a_replay_has_a_row_each_second_that_follows_the_infant(tmp_path):

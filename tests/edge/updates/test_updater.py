@@ -49,7 +49,7 @@ class Service:
             assert all(event.kind is Kind.MODEL and event.details["text"] for event in events)
             notes += [event.details for event in events]
             if block := next(self.blocks, None):
-                self.pipeline.push(block)
+                self.pipeline.process(block)
         self.notes += notes
         return [note["change"] for note in notes]
 

@@ -26,7 +26,7 @@ def alarms(*stretches):
         for slot in range(4 * cycle, 4 * cycle + 4):
             monitor.waves(slot, ecg())
         for block in monitor.blocks(1.024):
-            events += pipeline.push(block).events
+            events += pipeline.process(block).events
     raised = {e.details["condition"] for e in events if e.kind == "alarm"}
     return {name for name in raised if name.startswith(("desaturation", "spo2", "event"))}
 

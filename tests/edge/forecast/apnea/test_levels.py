@@ -17,7 +17,7 @@ def levels_of(values, cuts=()):
     seconds = len(values) // 5
     history = LevelHistory(seconds)
     for part, stop_tick in zip(np.split(values, cuts), [*cuts, len(values)], strict=True):
-        history.push(part, stop_tick)
+        history.extend(part, stop_tick)
     return history.until(seconds, seconds // 10)
 
 

@@ -38,7 +38,7 @@ def signals_of(duration_s, onsets_s=(), *, seed=0, **course):
 
 
 def infant_of(folder, signals, **notes):
-    passed_through = SimpleNamespace(push=lambda block: block)
+    passed_through = SimpleNamespace(signals=lambda block: block)
     return Infant.build(folder, Notes(folder.name, True, **notes), [signals], passed_through)
 
 

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.ecg import pics_excerpts
-from benchmarks.ecg import signals_of as observed
-from benchmarks.splicing import splice
+from benchmarks.heart.ecg import pics_excerpts
+from benchmarks.heart.ecg import signals_of as observed
+from benchmarks.heart.splicing import splice
 from calibration.early.fair import known_s, tally
 from edge.events import EventDetector
 from edge.forecast.early import EarlyDetector
@@ -161,7 +161,7 @@ def test_the_amplitude_channel_alone_is_read_earlier():
     beats = signals_of(100).beats
     for field in ("amplitude", "qrs_s"):
         beats[field][beats["t_s"] > beats["t_s"][-1] - 6] *= 2
-    [window] = CourseStream().push(beats).windows(np.array([len(beats) - 1]), 4.0)
+    [window] = CourseStream().course(beats).windows(np.array([len(beats) - 1]), 4.0)
     assert (window[:, 1:] > 2.4).sum(axis=0) == pytest.approx([20, 60], abs=5)
 
 

@@ -40,7 +40,7 @@ def run(forecaster, signals, onsets_s=(), **context):
 
 def curves_of(blocks, step_ms=50):
     stream = WindowStream(step_ms)
-    return np.array([window.features for block in blocks for window in stream.push(block)])
+    return np.array([window.features for block in blocks for window in stream.windows(block)])
 
 
 @pytest.fixture(scope="module")

@@ -54,7 +54,7 @@ def model(weights, intercept):
 def run(wave, beats_s=None, artifact=None, cuts=(), ecg_quality=None, **settings):
     """`cuts` are the ticks at which a new block begins."""
     ticks = len(wave) // PER_TICK
-    quality = WaveCheck(RESP_HZ).push(wave[: ticks * PER_TICK])
+    quality = WaveCheck(RESP_HZ).quality(wave[: ticks * PER_TICK])
     beats = np.zeros(0, BEAT) if beats_s is None else marks(beats_s, BEAT, ticks)[0]
     beats["tick"] += 1
     if ecg_quality is None:

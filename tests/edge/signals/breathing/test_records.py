@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks import respiration
-from benchmarks.breaths import score
-from benchmarks.ecg import started
-from benchmarks.spliced_breaths import CASES, Tally, events_of, splice
+from benchmarks.breathing import respiration
+from benchmarks.breathing.breaths import score
+from benchmarks.breathing.spliced import CASES, Tally, events_of, splice
+from benchmarks.heart.ecg import started
 from edge.records import Kind
 from edge.signals.frontend import FrontEnd
 from edge.signals.types import Quality
@@ -18,7 +18,7 @@ from models.bundle import load_factory
 )
 def test_real_breaths_are_found_and_stay_usable(real_data, read, least_f1, most_pauses):
     records, artifact = read(), load_factory().artifact
-    found = [FrontEnd(artifact).push(record.block()) for record in records]
+    found = [FrontEnd(artifact).signals(record.block()) for record in records]
     assert score(records, [each.breaths["t_s"] for each in found]) >= least_f1
     assert min(np.mean(each.resp_quality == Quality.GOOD) for each in found) > 0.95
     assert sum(e.kind == Kind.PAUSE for each in found for e in started(each)) <= most_pauses

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from benchmarks.disturbances import bumps
-from benchmarks.ecg import MarkedEcg, block_of, signals_of, started
+from benchmarks.heart.disturbances import bumps
+from benchmarks.heart.ecg import MarkedEcg, block_of, signals_of, started
 from benchmarks.support import match_counts
 from edge.records import Kind
 from hal.blocks import Channel, Wave

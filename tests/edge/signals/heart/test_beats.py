@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.disturbances import DISTURBANCES, bumps
+from benchmarks.heart.disturbances import DISTURBANCES, bumps
 from edge.records import Kind
 from edge.signals.types import TICK_HZ, Quality
 from tests.edge.signals.heart.made_ecg import errors, kinds, made_ecg, rhythm, run

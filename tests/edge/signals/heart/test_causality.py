@@ -7,8 +7,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.ecg import signals_of
-from benchmarks.splicing import erase_qrs
+from benchmarks.heart.ecg import signals_of
+from benchmarks.heart.splicing import erase_qrs
 from tests.edge.signals.heart.made_ecg import block, made_ecg, made_ppg, rhythm
 
 END_MS = 60_000

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.disturbances import spikes
-from benchmarks.splicing import erase_qrs
+from benchmarks.heart.disturbances import spikes
+from benchmarks.heart.splicing import erase_qrs
 from edge.records import Kind
 from tests.edge.signals.heart.made_ecg import events, kinds, made_ecg, made_ppg, rhythm, run
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import wfdb
 
-from benchmarks.ecg import block_of, mitdb_as_infants, pics_excerpts, signals_of, started
-from benchmarks.spliced_beats import Tally, asystoles
-from benchmarks.splicing import splice
+from benchmarks.heart.ecg import block_of, mitdb_as_infants, pics_excerpts, signals_of, started
+from benchmarks.heart.spliced import Tally, asystoles
+from benchmarks.heart.splicing import splice
 from benchmarks.support import f1, match_counts
 from edge.records import Kind
 from hal.blocks import Channel, Wave

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from benchmarks.ecg import block_of, signals_of
+from benchmarks.heart.ecg import block_of, signals_of
 from edge.events import EventDetector
 from edge.records import Kind
 from edge.signals.types import TICK_HZ, RateSource

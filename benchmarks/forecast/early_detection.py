@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from benchmarks.cohorts import cohort
-from benchmarks.ecg import pics_excerpts, signals_of
-from benchmarks.splicing import splice
+from benchmarks.forecast.cohorts import cohort
+from benchmarks.heart.ecg import pics_excerpts, signals_of
+from benchmarks.heart.splicing import splice
 from benchmarks.support import DATA_DIR, print_table
 from calibration.early.fair import HEADER, EarlyScore, RiseAlone, known_s, tally, tally_infant
 from calibration.early.training import with_threshold
@@ -51,7 +51,7 @@ def censored_rate(model: EarlyModel) -> str:
         intervals_s = np.loadtxt(path, skiprows=1) / 1000
         beats = np.zeros(len(intervals_s), BEAT)
         beats["t_s"], beats["interval_s"] = intervals_s.cumsum(), intervals_s
-        course = CourseStream().push(beats)
+        course = CourseStream().course(beats)
         rows = np.flatnonzero(course.slowing >= SLOWING)
         hits_s = beats["t_s"][rows[score_rows(model, course, rows) >= model.threshold]]
         rates.append((np.diff(hits_s, prepend=-np.inf) >= WINDOW_S).sum() * 3600 / beats["t_s"][-1])
@@ -61,7 +61,7 @@ def censored_rate(model: EarlyModel) -> str:
 def gate_row(name: str, model: EarlyModel, records: Sequence[Signals]) -> list[object]:
     gated, ungated = ([detected_s(model, s, on) for s in records] for on in (True, False))
     lost = sum(len(np.setdiff1d(b, a)) for a, b in zip(gated, ungated, strict=True))
-    slowing = np.hstack([CourseStream().push(signals.beats).slowing for signals in records])
+    slowing = np.hstack([CourseStream().course(signals.beats).slowing for signals in records])
     counts = [sum(map(len, each)) for each in (ungated, gated)]
     return [name, f"{hours_of(records):.1f}", f"{np.mean(slowing >= SLOWING):.1%}", *counts, lost]
 

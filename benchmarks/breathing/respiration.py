@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import wfdb
 
-from benchmarks.ecg import MarkedEcg, block_of, pics_excerpts
+from benchmarks.heart.ecg import MarkedEcg, block_of, pics_excerpts
 from benchmarks.support import DATA_DIR
 from hal.blocks import Block, Channel, Samples, Wave
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.io import loadmat
 
-from benchmarks.ecg import block_of, pics_excerpts, signals_of
-from benchmarks.splicing import splice
+from benchmarks.heart.ecg import block_of, pics_excerpts, signals_of
+from benchmarks.heart.splicing import splice
 from benchmarks.support import DATA_DIR, print_table
 from calibration.intervals import auc_interval, ratio
 from edge.signals.heart import HeartStage
@@ -27,9 +27,9 @@ MEMORY_S = 1.8
 
 
 def swing_ratio(block: Block) -> Samples:
-    waves = Intake().push(block)
-    period_s, _ = HeartPeriod().push(waves, HeartStage().push(waves))
-    return SlowSwings().push(waves.ppg, period_s)
+    waves = Intake().waves(block)
+    period_s, _ = HeartPeriod().period(waves, HeartStage().heart(waves))
+    return SlowSwings().ratio(waves.ppg, period_s)
 
 
 def mccribs_segments(skip_s: float) -> list[tuple[bool, Samples, Samples]]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from benchmarks.disturbances import noise
-from benchmarks.ecg import MarkedEcg, pics_excerpts, signals_of, started
-from benchmarks.splicing import Spliced, erase_qrs, retimed, splice
+from benchmarks.heart.disturbances import noise
+from benchmarks.heart.ecg import MarkedEcg, pics_excerpts, signals_of, started
+from benchmarks.heart.splicing import Spliced, erase_qrs, retimed, splice
 from benchmarks.support import print_table
 from calibration.intervals import proportion, rate
 from edge.records import Event, Kind

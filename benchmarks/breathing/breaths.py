@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from scipy.io import loadmat
 
-from benchmarks.ecg import signals_of, started
-from benchmarks.respiration import MarkedResp, bidmc_as_infants, pics
+from benchmarks.breathing.respiration import MarkedResp, bidmc_as_infants, pics
+from benchmarks.heart.ecg import signals_of, started
 from benchmarks.support import DATA_DIR, PEER_PYTHON, f1, match_counts, print_table
 from calibration.breathing.evaluation import balanced_cutoff
 from calibration.intervals import auc_interval, proportion
@@ -57,10 +57,10 @@ def detection(model: ArtifactModel) -> None:
         for record in records:
             found.append(signals_of([record.block()]))
             bare.append(signals_of([replace(record, ecg=None).block()]))
-            waves = Intake().push(record.block())
+            waves = Intake().waves(record.block())
             assert waves
             stage = BreathStage(model, BreathSettings())
-            flagged.append(stage.breathing(waves, HeartStage().push(waves)).artifact)
+            flagged.append(stage.breathing(waves, HeartStage().heart(waves)).artifact)
         usable = np.concatenate([each.resp_quality for each in found]) == Quality.GOOD
         rows.append(
             [
@@ -142,8 +142,8 @@ def cost(model: ArtifactModel) -> None:
     for block_s, duration_s in ((1, 600), (600, 3600)):
         intake, heart, inputs = Intake(), HeartStage(), []
         for block in VirtualInfant(1, duration_s).blocks(block_s * 1000):
-            if waves := intake.push(block):
-                inputs.append((waves, heart.push(waves)))
+            if waves := intake.waves(block):
+                inputs.append((waves, heart.heart(waves)))
         runs_s = []
         for _ in range(3):
             stage, started_s = BreathStage(model, BreathSettings()), time.process_time()

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.ecg import MarkedEcg
+from benchmarks.heart.ecg import MarkedEcg
 from hal.blocks import Samples
 
 Disturbance = Callable[[MarkedEcg], MarkedEcg]

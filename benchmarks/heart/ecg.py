@@ -54,7 +54,7 @@ def _read(path: str, extension: str, lead: int = 0, speed: int = 1) -> MarkedEcg
 
 def signals_of(blocks: Iterable[Block], artifact_model: ArtifactModel | None = None) -> Signals:
     front_end = FrontEnd(artifact_model)
-    return Signals.join([signals for block in blocks if (signals := front_end.push(block))])
+    return Signals.join([signals for block in blocks if (signals := front_end.signals(block))])
 
 
 def started(signals: Signals) -> list[Event]:

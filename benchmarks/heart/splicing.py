@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.ecg import MarkedEcg
+from benchmarks.heart.ecg import MarkedEcg
 from hal.blocks import Samples
 from hal.virtual.infant import Span
 from hal.virtual.infant.definitions import bradycardias

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.disturbances import DISTURBANCES
-from benchmarks.ecg import MarkedEcg, mitdb_as_infants, pics_excerpts, signals_of, started
+from benchmarks.heart.disturbances import DISTURBANCES
+from benchmarks.heart.ecg import MarkedEcg, mitdb_as_infants, pics_excerpts, signals_of, started
 from benchmarks.support import PEER_PYTHON, f1, match_counts, print_table
 from edge.records import Kind
 from edge.signals.breathing import BreathSettings, BreathStage
@@ -33,12 +33,12 @@ def ours(records: list[MarkedEcg]) -> tuple[list[Samples], float]:
         intake, lane, stage, beats = Intake(), WaveLane(ECG_HZ), HeartStage(), []
         for block in record.block().pieces(BLOCK_MS):
             # The intake also fills in six absent channels, so the ECG's lane is timed apart.
-            waves = intake.push(block)
+            waves = intake.waves(block)
             ticks = block.end_ms // TICK_MS - block.start_ms // TICK_MS
             began = time.process_time()
-            lane.push(block.waves[Channel.ECG], block.start_ms, block.end_ms, ticks)
+            lane.trace(block.waves[Channel.ECG], block.start_ms, block.end_ms, ticks)
             if waves:
-                beats.append(stage.push(waves).beats["t_s"])
+                beats.append(stage.heart(waves).beats["t_s"])
             cpu_s += time.process_time() - began
         found.append(np.concatenate(beats))
     return found, cpu_s
@@ -108,13 +108,13 @@ def live() -> None:
     heart_stage, movement_stage = HeartStage(), MovementStage()
     cpu_s = []
     for block in VirtualInfant(1, 600).blocks(1000):
-        waves = intake.push(block)
+        waves = intake.waves(block)
         began = time.process_time()
-        heart = heart_stage.push(waves)
+        heart = heart_stage.heart(waves)
         heart_s = time.process_time() - began
         breaths = breathing.breathing(waves, heart)
         began = time.process_time()
-        movement_stage.push(waves, heart, breaths)
+        movement_stage.movement(waves, heart, breaths)
         cpu_s.append([heart_s, time.process_time() - began])
     cells = [f"{1000 * each:.2f}" for each in np.mean(cpu_s, axis=0)]
     print_table(["Blocks of 1 s", "Beats", "Movement"], [["CPU a block, ms", *cells]])

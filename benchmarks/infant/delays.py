@@ -1,10 +1,10 @@
-"""The box's events on simulated infants against their truth: python -m benchmarks.events"""
+"""The box's events on simulated infants against their truth: python -m benchmarks.infant.delays"""
 
 from functools import partial
 
 import numpy as np
 
-from benchmarks.cohorts import HOURS, INFANTS, cohort, virtual_infant
+from benchmarks.forecast.cohorts import HOURS, INFANTS, cohort, virtual_infant
 from benchmarks.support import print_table
 from calibration.parallel import map_parallel
 from hal.virtual.infant import DEFAULT_PRECURSOR

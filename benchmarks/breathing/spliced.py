@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from benchmarks.cohorts import virtual_infant
-from benchmarks.ecg import signals_of, started
-from benchmarks.respiration import MarkedResp, looped, pics, ripple, with_pause
-from benchmarks.splicing import retimed
+from benchmarks.breathing.respiration import MarkedResp, looped, pics, ripple, with_pause
+from benchmarks.forecast.cohorts import virtual_infant
+from benchmarks.heart.ecg import signals_of, started
+from benchmarks.heart.splicing import retimed
 from benchmarks.support import f1, match_counts, print_table
 from calibration.intervals import proportion, rate
 from edge.conditions import Condition

@@ -1,0 +1,1 @@
+"""Breaths, pauses and movement, on real records and made events."""
