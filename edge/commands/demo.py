@@ -21,8 +21,9 @@ from hal.virtual.infant import VirtualInfant
 from hal.virtual.monitor import VirtualMonitor
 
 # Picked because this infant soon shows each step. Most wait an hour or more for an event, and
-# the forecast misses many.
-SEED = 229
+# the forecast seldom warns in a stay's first minutes.
+SEED = 11396
+PRECURSOR = 1.0  # the strongest warning signs
 MINUTES = 10.0
 SPEED = 12.0
 WATCH_S = 60.0
@@ -71,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         args.out.mkdir(parents=True, exist_ok=True)
     duration_s = args.minutes * 60
     speed = min(max(args.speed or max(SPEED, duration_s / WATCH_S), 0.5), 10_000)
-    blocks = VirtualInfant(SEED, duration_s=1).endless(BLOCK_MS)
+    blocks = VirtualInfant(SEED, duration_s=1, precursor=PRECURSOR).endless(BLOCK_MS)
     with (
         tempfile.TemporaryDirectory(prefix=".demo-", dir=args.out) as scratch,
         VirtualMonitor(blocks, Path(scratch, "monitor"), speed=speed) as monitor,
