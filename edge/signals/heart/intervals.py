@@ -22,9 +22,9 @@ class IntervalCheck:
         self._previous_s = math.nan  # the last interval given out
 
     def checked_beats(self, seen: Table, pulses: Table, stop_tick: int) -> Table:
-        """The beats whose intervals are settled before `stop_tick`, in order."""
+        """The beats whose intervals are settled before `stop_tick`. `pulses` are trusted ones."""
         beats = np.concatenate([self._waiting, seen]) if len(self._waiting) else seen
-        self._pulses = np.concatenate([self._pulses[-PULSES_KEPT:], pulses[pulses["believed"]]])
+        self._pulses = np.concatenate([self._pulses[-PULSES_KEPT:], pulses])
         ticks = beats["tick"]
         intervals_s = np.concatenate([[self._previous_s], beats["interval_s"]])
         fastest_s = np.fmin.reduce(self._pulses["period_s"], initial=math.inf)

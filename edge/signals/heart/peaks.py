@@ -23,7 +23,8 @@ from hal.blocks import Samples
 
 # The columns of a table of peaks. LEAD_IN is the envelope's height where a P wave would be.
 # SHARPNESS is the height over the wave's swing: about 0.75 for a QRS, 0.55 for P and 0.2 for T.
-T_S, TICK, HEIGHT, BACKGROUND, LEAD_IN, SHARPNESS, AMPLITUDE, QRS_S = range(8)
+# BASELINE is the ECG itself, just before the peak.
+T_S, TICK, HEIGHT, BACKGROUND, LEAD_IN, SHARPNESS, AMPLITUDE, QRS_S, BASELINE = range(9)
 
 SPIKE_SAMPLES = 3  # at ECG_HZ: the longest pace spike, after the monitor's own filter
 SPIKE_RATIO = 3.5  # twice what mains hum can reach
@@ -84,6 +85,7 @@ class PeakFinder:
         self._bins += len(ecg) * BIN_HZ // ECG_HZ
         sharpness = height / shape.swing
         columns = [t_s, tick, height, background, lead_in, sharpness, shape.amplitude, shape.qrs_s]
+        columns.append(smooth[centres - HALF_WINDOW])
         begun = t_s >= 0
         tops = centres[begun] + np.rint(shape.offset[begun]).astype(int)
         return np.array(columns).T[begun], _curves(smooth, tops)

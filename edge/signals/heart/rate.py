@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from edge.signals.filters import Latest, RunLength
 from edge.signals.heart.holes import HoleTimer
-from edge.signals.types import HEARTBEAT, TICK_HZ, Heart, RateSource, Table, Waves
+from edge.signals.types import HEARTBEAT, TICK_HZ, Heart, Quality, RateSource, Table, Waves
 from hal.blocks import Samples
 
 Ticks = NDArray[np.int64]
@@ -64,7 +64,7 @@ class RateStage:
         ecg.read(heart.beats, heart.quality, ticks)
         ppg.read(heart.pulses, waves.ppg.quality, ticks)
         stopped = heart.silent_s >= STOPPED_S
-        readable = np.isfinite(heart.silent_s)
+        readable = heart.quality == Quality.GOOD
         ecg_unable_s = ecg.unable_s(readable & ecg.timed | stopped, ticks)
         ppg_unable_s = ppg.unable_s(ppg.timed & (ppg.age_s < PULSE_STALE_S), ticks)
         # Silence is halved, because one beat may have been missed.

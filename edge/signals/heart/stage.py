@@ -11,7 +11,7 @@ from edge.signals.heart.hum import HumCheck
 from edge.signals.heart.intervals import IntervalCheck
 from edge.signals.heart.peaks import PEAK_DELAY_S, PeakFinder
 from edge.signals.heart.pulses import PulseFinder
-from edge.signals.heart.tracker import BeatTracker
+from edge.signals.heart.tracker import LONGEST_INTERVAL_S, BeatTracker
 from edge.signals.types import BEAT, TICK_HZ, Heart, Quality, Table, Waves
 from hal.blocks import Samples
 
@@ -22,6 +22,7 @@ PULSE_RATE_RATIO = 1.5
 # Noise in a PPG with no pulse is steady now and then, but seldom for long, and it is small.
 STEADY_PULSES = 4
 LEAST_PULSE = 0.25  # share of the pulse's size when it was last in step with the ECG
+DISTURBED_PULSE = 0.5  # share of the last steady pulse's size
 IN_STEP = 0.15
 # A steady pulse this long after the last QRS shows that the ECG, not the heart, has failed.
 UNSEEN_S = 2.5
@@ -35,13 +36,13 @@ class HeartStage:
         self._intervals = IntervalCheck()
         self._hum = HumCheck()
         self._gap = RunLength()
-        self._noisy = Latest(0.0)
+        self._noisy, self._erratic = Latest(0.0), Latest(0.0)
         self._beat_s = Latest(0.0)
         self._hint_s = Latest(0.0)
         self._period_s = Latest(math.nan)
-        self._pulse_s = Latest(0.0)
+        self._pulse_s, self._stirred_s = Latest(0.0), Latest(0.0)
         self._steady = RunLength()
-        self._rise = Latest(math.nan)
+        self._rise, self._last_rise = Latest(math.nan), Latest(math.nan)
         self._interval_s, self._beat_tick = Latest(math.nan), Latest(math.nan)
         self._blind_s, self._unwatched_s = Latest(0.0), Latest(0.0)
         self._gaps = Lookback(2 * TICK_HZ, 0.0)
@@ -67,7 +68,7 @@ class HeartStage:
         blind_s = self._blind_s.at_ticks(ticks[blind], ends_s[blind], ticks)
 
         seen = self._sightings(found, blind_s, waves.first_tick)
-        pulse_s = self._vouched_s(pulses, seen, ticks)
+        pulse_s = self._vouched_s(pulses, seen, beat_s, ticks)
         # Silence counts on through a hole, unless holes make up much of the time.
         lately = np.convolve(
             self._gaps.with_history(gap.astype(float))[1:], np.ones(2 * TICK_HZ), "valid"
@@ -82,8 +83,14 @@ class HeartStage:
         alive_s = np.maximum.reduce([beat_s, pulse_s, unwatched_s, hint_s])
         silent_s = np.maximum(ends_s - PEAK_DELAY_S - alive_s, 0)
         silent_s[quality != Quality.GOOD] = np.nan
+        # Stray beats can hide a slow heart but make none, so intervals and silence still count.
+        changes = np.array(verdicts.erratic, float).reshape(-1, 2)
+        erratic = self._erratic.at_ticks(changes[:, 0], changes[:, 1], ticks) > 0
+        quality[erratic & (silent_s < LONGEST_INTERVAL_S)] = Quality.NOISY
 
-        beats = self._intervals.checked_beats(seen, pulses, waves.first_tick + waves.ticks)
+        # Against an erratic ECG, a pulse need only be steady.
+        trusted = pulses["believed"] | erratic[pulses["tick"] - waves.first_tick]
+        beats = self._intervals.checked_beats(seen, pulses[trusted], waves.first_tick + waves.ticks)
         return Heart(beats, quality, silent_s, pulses)
 
     def _sightings(self, found: Samples, blind_s: Samples, first_tick: int) -> Table:
@@ -96,7 +103,9 @@ class HeartStage:
         seen["interval_s"] = np.where(unbroken, t_s - earlier_s, np.nan)
         return seen
 
-    def _vouched_s(self, pulses: Table, seen: Table, ticks: NDArray[np.int64]) -> Samples:
+    def _vouched_s(
+        self, pulses: Table, seen: Table, beat_s: Samples, ticks: NDArray[np.int64]
+    ) -> Samples:
         """For each tick, the latest time at which the PPG shows that the heart was beating."""
         timed = seen[np.isfinite(seen["interval_s"])]
         interval_s = self._interval_s.at_ticks(timed["tick"], timed["interval_s"], pulses["tick"])
@@ -111,4 +120,10 @@ class HeartStage:
             & ~(pulses["period_s"] > PULSE_RATE_RATIO * period_s)
             & ~(pulses["rise"] < LEAST_PULSE * rise)
         ]
-        return self._pulse_s.at_ticks(vouching["tick"], vouching["t_s"] - PULSE_LAG_S, ticks)
+        steady_s = self._pulse_s.at_ticks(vouching["tick"], vouching["t_s"] - PULSE_LAG_S, ticks)
+        # An ECG that a steady pulse has outlived is no witness. The pulse must then stop, and not
+        # merely be disturbed, before the silence counts.
+        last_rise = self._last_rise.at_ticks(vouching["tick"], vouching["rise"], pulses["tick"])
+        full = pulses[pulses["rise"] > DISTURBED_PULSE * last_rise]
+        stirred_s = self._stirred_s.at_ticks(full["tick"], full["t_s"] - PULSE_LAG_S, ticks)
+        return np.where(steady_s - beat_s > UNSEEN_S, np.maximum(steady_s, stirred_s), steady_s)

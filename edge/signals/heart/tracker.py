@@ -5,10 +5,10 @@ Five ideas decide:
 - Level: the usual height of a QRS. It never sinks towards the noise, so asystole stays silent.
   A new, smaller size is learned only from a run of like peaks that cannot be P waves.
 - Template: its usual shape. A small peak of that shape counts even if early or in some noise.
-- Rhythm: in place of the search back, any other small peak counts only if it is due and clear.
+- Rhythm: in place of the search back, any other small peak counts only if due and distinct.
   A slow heart is therefore never searched for beats that are not there.
 - P and T waves: known by the heights that they have had before and after the latest beats.
-- Doubt: the running share of suspect peaks, which is the ECG's quality index.
+- Doubt: the running share of suspect peaks. With that of stray beats, it is the quality index.
 """
 
 import math
@@ -16,7 +16,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from statistics import median
 
-from edge.signals.heart.peaks import BACKGROUND, HEIGHT, SHARPNESS, T_S, TICK
+from edge.signals.heart.peaks import BACKGROUND, BASELINE, HEIGHT, SHARPNESS, T_S, TICK
+from edge.signals.heart.strays import StrayBeats
 from edge.signals.heart.template import MATCH, Template
 from hal.blocks import Samples
 
@@ -28,7 +29,7 @@ SOONEST_WIDE_S = 0.2
 PAST_T_S, T_WAVE_S = 0.27, 0.45  # after a beat: the usual and the latest end of its T wave
 BREAK_S = 0.4  # a gap hides the beats this close before it
 BREAKS_KEPT = 16
-EARLY = 0.7  # share of the usual interval
+EARLY, DUE = 0.7, 0.85  # shares of the usual interval
 # Heights, as shares of the usual QRS.
 FULL_HEIGHT = 0.4
 SMALL_HEIGHT = 0.15
@@ -62,6 +63,8 @@ class Verdicts:
     beats: list[float] = field(default_factory=list)
     # (tick, whether the ECG is noisy from then on)
     noisy: list[tuple[float, bool]] = field(default_factory=list)
+    # (tick, whether it is erratic from then on)
+    erratic: list[tuple[float, bool]] = field(default_factory=list)
     # (tick, time) of peaks that may prove to be the first beats, and so are not silence
     hints: list[tuple[float, float]] = field(default_factory=list)
 
@@ -83,6 +86,7 @@ class BeatTracker:
         self._unexplained: deque[Peak] = deque(maxlen=16)  # distinct peaks since the last beat
         self._doubt = 0.0
         self._noisy = False
+        self._strays = StrayBeats()
 
     def judge(self, peaks: Samples, shapes: Samples, breaks_s: list[float]) -> Verdicts:
         """`breaks_s` are the times at which gaps began, as one does when the lead is changed."""
@@ -98,6 +102,7 @@ class BeatTracker:
             if self._is_beat(peak, usual_shape=likeness > MATCH):
                 suspect = self._accept(peak, peak[TICK], verdicts)
                 self._template.learn(shapes[index], likeness)
+                self._count_strays(peak, shapes[index], verdicts)
             else:
                 suspect = self._reject(peak, verdicts)
             if suspect or self._doubt:
@@ -118,7 +123,7 @@ class BeatTracker:
             not early
             and since_s < LONGEST_INTERVAL_S  # one stray wave must not end an asystole
             and height > SMALL_HEIGHT * self._level
-            and height > (VISIBLE if usual_shape else CLEAR) * peak[BACKGROUND]
+            and height > (VISIBLE if usual_shape else DISTINCT) * peak[BACKGROUND]
             and not self._may_be_p_wave(height, peak[SHARPNESS], peak[BACKGROUND])
         )
 
@@ -131,18 +136,17 @@ class BeatTracker:
 
     def _is_wide_beat(self, peak: Peak, since_s: float) -> bool:
         """Judges a peak much blunter than the usual QRS: a T wave, artifact or an ectopic beat."""
-        t_s, _, height, background, _, sharpness, _, _ = peak
-        if t_s - self._narrow_s < T_WAVE_S:
+        t_s, _, height, background, _, sharpness, *_ = peak
+        full = height > FULL_HEIGHT * self._level
+        # A T wave is over before the next beat is due, and is like those after the last two beats.
+        if t_s - self._narrow_s < min(max(PAST_T_S, DUE * self._interval_s), T_WAVE_S):
             self._t_heights[-1] = max(self._t_heights[-1], height)
-            repeated = height < STANDS_OUT * min(self._t_heights[0], self._t_heights[1])
-            if repeated or sharpness < BLUNTEST_QRS:
-                dwarfed = since_s < EARLY * self._interval_s and self._is_dwarfed(peak, since_s)
-                return sharpness > SHARPEST_T and height > FULL_HEIGHT * self._level and not dwarfed
+            if height < STANDS_OUT * min(self._t_heights[0], self._t_heights[1]):
+                return full and sharpness > SHARPEST_T
         if sharpness < BLUNTEST_QRS:
-            early = since_s < min(EARLY * self._interval_s, T_WAVE_S)
-            return height > FULL_HEIGHT * self._level and not early
+            return full and since_s >= min(EARLY * self._interval_s, T_WAVE_S)
         large = self._swings_wide(peak) and height > DISTINCT * background
-        return (large and since_s > SOONEST_WIDE_S) or height > FULL_HEIGHT * self._level
+        return full or (large and since_s > SOONEST_WIDE_S)
 
     def _is_dwarfed(self, peak: Peak, since_s: float) -> bool:
         last = min(self._last_heights[0], ODD_RATIO * self._level)
@@ -161,7 +165,7 @@ class BeatTracker:
 
     def _accept(self, peak: Peak, tick: float, verdicts: Verdicts) -> bool:
         """Take the peak as a beat, and say whether it is suspect."""
-        t_s, _, height, background, lead_in, sharpness, amplitude, qrs_s = peak
+        t_s, _, height, background, lead_in, sharpness, amplitude, qrs_s, _ = peak
         last, before_last = self._last_heights
         since_s, level = t_s - self._last_s, self._level
         distinct = height > DISTINCT * background
@@ -229,6 +233,14 @@ class BeatTracker:
         for peak in recent:
             if peak[HEIGHT] > FULL_HEIGHT * second and self._is_beat(peak, usual_shape=False):
                 self._accept(peak, newest[TICK], verdicts)
+
+    def _count_strays(self, beat: Peak, shape: Samples, verdicts: Verdicts) -> None:
+        if self._noisy:  # already known, and to count these would only delay the recovery
+            return
+        was_erratic = self._strays.erratic
+        self._strays.count(beat[BASELINE], shape, self._level / self._sharpness)
+        if self._strays.erratic != was_erratic:
+            verdicts.erratic.append((beat[TICK], not was_erratic))
 
     def _weigh(self, suspect: bool, tick: float, verdicts: Verdicts) -> None:
         doubt = self._doubt + DOUBT_STEP * (suspect - self._doubt)

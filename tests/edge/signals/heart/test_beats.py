@@ -44,12 +44,13 @@ def test_a_disturbance_neither_hides_a_bradycardia_nor_makes_one(name, rate_hz):
 
 
 @pytest.mark.parametrize("every", [3, 5])
-def test_wide_premature_beats_count(every):
+@pytest.mark.parametrize(("sooner_s", "mv", "sigma_s"), [(0.14, 0.9, 0.014), (0.02, 2.5, 0.02)])
+def test_wide_beats_count_whether_early_or_on_time(every, sooner_s, mv, sigma_s):
     grid_s = rhythm((150, 30))
     ectopic = (np.arange(len(grid_s)) % every == 0) & (grid_s > 5)
     ecg = made_ecg(grid_s[~ectopic], end_s=31)
-    early_s = grid_s[ectopic] - 0.14
-    wide = 0.9 * bumps(np.arange(len(ecg.samples)) / ecg.rate_hz, early_s, 0.014)
+    early_s = grid_s[ectopic] - sooner_s
+    wide = mv * bumps(np.arange(len(ecg.samples)) / ecg.rate_hz, early_s, sigma_s)
     ecg = replace(ecg, samples=ecg.samples + wide, beats_s=np.append(ecg.beats_s, early_s))
     assert errors(run(ecg), ecg) == 0
 

@@ -144,3 +144,12 @@ def test_beats_of_alternating_size_are_all_found_after_a_bradycardia(share):
     gains = np.where(np.arange(len(beats_s)) % 2, share, 1)
     ecg.samples[:] *= np.interp(np.arange(len(ecg.samples)) / ecg.rate_hz, beats_s, gains)
     assert np.sum(run(ecg).beats["t_s"] > 25) == np.sum(beats_s > 25)
+
+
+@pytest.mark.parametrize(("size", "stopped"), [(1, False), (0.1, True)])
+def test_beside_a_failed_ecg_the_pulse_must_stop_and_not_merely_be_disturbed(size, stopped):
+    beats_s = rhythm((150, 30))
+    pulses_s = np.append(beats_s, 30 + np.cumsum(np.tile([0.3, 0.7, 0.45], 10)))
+    ppg = made_ppg(pulses_s, 44)
+    ppg[31 * 125 :] = 2000 + size * (ppg[31 * 125 :] - 2000)
+    assert (Kind.ASYSTOLE in kinds(run(made_ecg(beats_s[:50], end_s=44), ppg))) == stopped

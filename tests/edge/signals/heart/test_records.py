@@ -30,7 +30,7 @@ def test_preterm_excerpts(excerpts):
 
 def test_adult_records_at_twice_their_speed(real_data):
     counts = [match_counts(run(e).beats["t_s"], e.beats_s, 0.075) for e in mitdb_as_infants()]
-    assert f1(sum(counts)) >= 0.985
+    assert f1(sum(counts)) >= 0.995
 
 
 @pytest.mark.parametrize("lead", [0, 1])
