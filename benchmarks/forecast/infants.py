@@ -35,9 +35,9 @@ class Plan(NamedTuple):
         return observed(name, self.source())
 
 
-PLAIN = [Plan("plain", DEFAULT_PRECURSOR, 24, 8_400_001 + n) for n in range(8)]
-VARIED = [Plan("varied", DEFAULT_PRECURSOR, 48, 8_401_201 + n) for n in range(6)]
-NO_SIGNS = [Plan("plain", 0, 24, 8_402_401 + n) for n in range(8)]
+PLAIN = [Plan("plain", DEFAULT_PRECURSOR, 24, 9_300_001 + n) for n in range(8)]
+VARIED = [Plan("varied", DEFAULT_PRECURSOR, 48, 9_301_201 + n) for n in range(6)]
+NO_SIGNS = [Plan("plain", 0, 24, 9_302_401 + n) for n in range(8)]
 REAL = (1, 2, 4, 5, 7, 8, 10)  # the PICS infants whose intervals we have in full
 # The apnea forecast's refits take most of the time. `apnea retraining` measures what they change.
 NO_REFITS = Config(learning=LearningSettings(enabled=False))

@@ -17,6 +17,7 @@ from edge.forecast.hazard.inputs import HISTORY
 from edge.forecast.hazard.warning import WarningSettings
 from edge.forecast.table import SCORES
 from models.bundle import load_factory
+from models.hazard.fitting import Group
 from models.hazard.model import HazardModel
 
 LEARNING, FIXED = WarningSettings(), WarningSettings(learn=False)
@@ -44,9 +45,13 @@ def plain() -> None:
 
 def reversed_prior(model: HazardModel) -> HazardModel:
     """Every sign means its opposite. Past events still mean what they did."""
-    weights = model.weights.copy()
-    weights[: -len(HISTORY) - 1] *= -1
-    return HazardModel.exported(model.inputs, weights, model.covariance, model.burden)
+    flip = np.ones(len(model.inputs))
+    flip[: -len(HISTORY) - 1] = -1
+    groups = tuple(
+        Group(share, flip * weights, np.outer(flip, flip) * covariance)
+        for share, weights, covariance in model.groups
+    )
+    return HazardModel.exported(model.inputs, groups, model.burden)
 
 
 def second_day(cohort, said):

@@ -22,7 +22,7 @@ from edge.forecast.hazard.warning import WarningSettings, false_warnings, foreca
 from edge.forecast.table import PAPERS
 from models.arrays import Floats
 from models.errors import ModelError
-from models.hazard.fitting import ROW_S, Examples, fit_covariance, fit_population
+from models.hazard.fitting import ROW_S, Examples, fit_groups
 from models.hazard.model import HORIZON_S, LEAD_S, THRESHOLDS, HazardModel
 from models.hazard.skill import Skill
 
@@ -99,9 +99,8 @@ def fit_weights(examples: Sequence[Examples], without: Collection[str] = ()) -> 
         )
     used = [name.partition("/")[0] not in without for name in NAMES]
     examples = [Examples(each.rows[:, used], each.outcomes) for each in examples]
-    weights = fit_population(examples)
     names = tuple(name for name, kept in zip(NAMES, used, strict=True) if kept)
-    return HazardModel.exported(names, weights, fit_covariance(examples, weights))
+    return HazardModel.exported(names, fit_groups(examples))
 
 
 def hold_out(

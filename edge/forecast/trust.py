@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.forecast.audit import aged
 from models.arrays import Arrays, take
 
 # These are amounts of the audit's evidence.
 TO_EARN = 9.0  # a cluster of events under one long warning can give 7 by luck
 TO_KEEP = 1.0
 TO_DOUBT = -3.0
-BUNDLE_CREDIT = 4.0  # what held-out skill on recorded infants counts for; it ages like the rest
+BUNDLE_CREDIT = 4.0  # what held-out skill on recorded infants counts for
+# A useless warning may seldom sound, and so give no evidence. The credit alone lasts two days.
+CREDIT_HALF_LIFE_S = 24 * 3600
 
 
 class Verdict(StrEnum):
@@ -42,7 +43,7 @@ class Standing:
 
     def weigh(self, evidence: float, seconds: float) -> None:
         """Take the audit's evidence, `seconds` after the last call."""
-        self._credit = aged(self._credit, seconds)
+        self._credit *= 0.5 ** (seconds / CREDIT_HALF_LIFE_S)
         if self.trust is Trust.DEMOTED:
             return
         if evidence >= TO_EARN:

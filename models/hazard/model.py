@@ -5,6 +5,7 @@ probability that an ABH event or a bradycardia begins from LEAD_S to HORIZON_S a
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from models.arrays import (
 )
 from models.errors import ModelError
 from models.graph import Graph, ints
+from models.hazard.fitting import Group, group_weights, mean_weights
 from models.hazard.skill import Skill
 from models.interpreter import Interpreter
 
@@ -41,8 +43,7 @@ THRESHOLDS = expit(np.linspace(-3.0, 3.3, 64))
 @dataclass(frozen=True)
 class HazardModel:
     inputs: tuple[str, ...]
-    weights: Floats
-    covariance: Floats  # of infants' own weights about these
+    groups: tuple[Group, ...]  # the prior on an infant's weights
     # At each of THRESHOLDS, on the training infants: false warnings an hour, and the time in them.
     burden: Floats
     skill: Skill
@@ -52,11 +53,11 @@ class HazardModel:
     def exported(
         cls,
         inputs: tuple[str, ...],
-        weights: Floats,
-        covariance: Floats,
+        groups: tuple[Group, ...],
         burden: Floats | None = None,
         skill: Skill | None = None,
     ) -> "HazardModel":
+        weights = mean_weights(groups)
         graph, shape = Graph(), (1, len(weights))
         row, adjustment = (graph.tensor(shape, name=name) for name in ("inputs", "adjustment"))
         own = graph.apply(Op.ADD, shape, adjustment, weights.reshape(shape))
@@ -64,7 +65,11 @@ class HazardModel:
         probability = graph.apply(Op.LOGISTIC, (1,), logit, name="event_probability")
         data = graph.finish([row, adjustment], probability, f"hazard/{VERSION}")
         burden = np.zeros((len(THRESHOLDS), 2)) if burden is None else burden
-        return cls(inputs, weights, covariance, burden, skill or Skill(), data)
+        return cls(inputs, groups, burden, skill or Skill(), data)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return mean_weights(self.groups)
 
     def probability(self, rows: Floats, adjustment: Floats) -> Floats:
         """The reference for the graph."""
@@ -80,8 +85,9 @@ class HazardModel:
         return {
             "version": np.array(VERSION),
             "inputs": text_array(" ".join(self.inputs)),
-            "weights": self.weights,
-            "covariance": self.covariance,
+            "shares": np.array([group.share for group in self.groups]),
+            "weights": group_weights(self.groups),
+            "covariances": np.array([group.covariance for group in self.groups]),
             "burden": self.burden,
             **nest("skill", self.skill.to_arrays()),
             "graph.tflite": np.frombuffer(self.graph, np.uint8),
@@ -91,13 +97,19 @@ class HazardModel:
     def from_arrays(cls, arrays: Arrays) -> "HazardModel":
         check_version(arrays, VERSION, "the hazard model")
         inputs = tuple(take_text(arrays, "inputs").split())
-        covariance = take(arrays, "covariance", (len(inputs),) * 2).astype(float)
-        if inputs[-1:] != (INTERCEPT,) or np.linalg.eigvalsh(covariance).min() <= 0:
+        shares = take(arrays, "shares", (None,)).astype(float)
+        shape = len(shares), len(inputs)
+        weights = take(arrays, "weights", shape).astype(float)
+        covariances = take(arrays, "covariances", (*shape, len(inputs))).astype(float)
+        if (
+            inputs[-1:] != (INTERCEPT,)
+            or not np.isclose(shares.sum(), 1)
+            or min(shares.min(), np.linalg.eigvalsh(covariances).min()) <= 0
+        ):
             raise ModelError("the prior on the weights is not a distribution")
         return cls(
             inputs,
-            take(arrays, "weights", (len(inputs),)).astype(float),
-            covariance,
+            tuple(map(Group, shares.tolist(), weights, covariances)),
             take(arrays, "burden", (len(THRESHOLDS), 2)).astype(float),
             Skill.from_arrays(unnest("skill", arrays)),
             take_bytes(arrays, "graph.tflite"),

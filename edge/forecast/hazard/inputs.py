@@ -1,7 +1,7 @@
 """The hazard model's inputs: how each measure differs from this infant's usual, and past events.
 
 A measure is standardised by its last two hours, so that build, age and sensor drop out. It is
-then averaged over three spans. Whatever is missing fades to 0, which is the usual.
+then averaged over two spans. Whatever is missing fades to 0, which is the usual.
 """
 
 import math
@@ -20,7 +20,7 @@ from models.hazard.model import INTERCEPT
 
 TARGETS = (Kind.ABH, Kind.BRADYCARDIA)
 USUAL_S = 7200
-SPANS_S = (30, 120, 600)
+SPANS_S = (30, 120)
 LARGEST_DEVIATION = 3.0
 # Until a measure has been seen for about this long, its deviations count for less.
 SETTLING_S = 60
@@ -35,7 +35,6 @@ HISTORY = (
 # One of these shows that the box could see an event.
 WITNESSES = [[m.name for m in MEASURES].index(name) for name in ("heart_rate", "pause_burden")]
 _RATES = STEP_S / np.array(SPANS_S)[:, None]
-_ALL_BUT_THE_LONGEST = slice(-1)
 
 
 class Seen(NamedTuple):
@@ -74,7 +73,7 @@ class Inputs:
         episodes = self.episodes
         if episodes.under_way or moment.care:
             # What led up to an episode, or to handling, says nothing of the next one.
-            self._deviations[_ALL_BUT_THE_LONGEST] = 0.0
+            self._deviations[:] = 0.0
             return None
         self._deviations += _RATES * (self._standardised(values) - self._deviations)
         if not (watched and episodes.recovered(moment.t_s)):

@@ -1,7 +1,8 @@
 """Makes the hazard model this infant's own, from the last days of inputs and what followed them.
 
-The weights are the mode of the posterior under the bundle's prior. Inputs are kept, not sums of
-them, so that a review can withdraw an event and a new bundle can start from its own prior.
+The weights are the posterior's mode in each group of the bundle's prior, averaged by the chance
+that this infant is of that group. Inputs are kept, not sums of them, so that a review can withdraw
+an event and a new bundle can start from its own prior.
 """
 
 import math
@@ -16,7 +17,7 @@ from edge.forecast.types import STEP_S
 from edge.ring import Ring
 from models.arrays import Arrays, Floats, take, take_text, text_array
 from models.errors import ModelError
-from models.hazard.fitting import ROW_S, Examples, posterior
+from models.hazard.fitting import ROW_S, Examples, group_weights, membership
 from models.hazard.model import HazardModel
 
 MEMORY_S = 4 * 86_400
@@ -53,7 +54,7 @@ class Learner:
                 f"the hazard model takes the input {unknown[0]!r:.60}, which this version does "
                 "not compute; train the bundle again with this version"
             )
-        self._model, self._precision = model, np.linalg.inv(model.covariance)
+        self._model = model
         self.columns = np.array([self._names.index(name) for name in model.inputs])
         self._start_from_prior()
 
@@ -105,7 +106,7 @@ class Learner:
 
     def _start_from_prior(self) -> None:
         self.adjustment = np.zeros(len(self.columns))
-        self._learned_rows = 0
+        self._modes, self._learned_rows = group_weights(self._model.groups), 0
         self._update(NEWTON_STEPS_FROM_PRIOR)
 
     def _update(self, newton_steps: int) -> None:
@@ -119,8 +120,8 @@ class Learner:
         known = np.flatnonzero(~np.isnan(outcomes))
         rows = self._rows.latest(len(steps))[known].astype(float)[:, self.columns]
         examples = Examples(rows, outcomes[known])
-        own, _ = posterior(examples, model.weights, self._precision, self.weights, newton_steps)
-        self.adjustment, self._learned_rows = own - model.weights, len(known)
+        chances, self._modes = membership(examples, model.groups, self._modes, newton_steps)
+        self.adjustment, self._learned_rows = chances @ self._modes - model.weights, len(known)
 
     def _row_steps(self) -> Steps:
         """Where the rows lie among the remembered steps."""

@@ -105,8 +105,8 @@ def test_trust_lapses_as_its_evidence_ages_and_can_be_earned_again():
     assert trust_after(Trust.NONE, fading[:3]) is Trust.EARNED
     assert trust_after(Trust.NONE, fading) is Trust.LAPSED
     assert trust_after(Trust.NONE, [*fading, 10]) is Trust.EARNED
-    assert trust_after(Trust.BUNDLE, np.zeros(48)) is Trust.BUNDLE
-    assert trust_after(Trust.BUNDLE, np.zeros(100)) is Trust.LAPSED
+    assert trust_after(Trust.BUNDLE, np.zeros(46)) is Trust.BUNDLE
+    assert trust_after(Trust.BUNDLE, np.zeros(50)) is Trust.LAPSED
 
 
 def test_a_demotion_sticks():

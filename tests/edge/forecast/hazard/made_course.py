@@ -3,6 +3,7 @@
 import numpy as np
 
 from edge.forecast.hazard.inputs import Seen
+from models.hazard.fitting import Group
 from models.hazard.model import THRESHOLDS, HazardModel
 
 NAMES = ("sign", "noise", "intercept")
@@ -10,8 +11,9 @@ NAMES = ("sign", "noise", "intercept")
 
 def model(sign=2.0):
     burden = np.column_stack([4 * 0.85 ** np.arange(len(THRESHOLDS)), np.zeros(len(THRESHOLDS))])
-    covariance = np.diag([2.0, 0.1, 0.5])
-    return HazardModel.exported(NAMES, np.array([sign, 0.0, -2.5]), covariance, burden)
+    weights = np.array([sign, 0.0, -2.5])
+    narrow, wide = (Group(0.5, weights, np.diag([own, 0.1, 0.5])) for own in (0.1, 2.0))
+    return HazardModel.exported(NAMES, (narrow, wide), burden)
 
 
 def course(hours, seed=0, sign=1.0, per_h=2.0):

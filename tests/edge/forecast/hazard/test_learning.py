@@ -44,7 +44,7 @@ def test_nothing_is_learned_under_the_mattress_or_when_learning_is_off():
     hazard = Hazard(NAMES, model(), SETTINGS)
     for row, seen in course(3):
         hazard.step(row, seen._replace(stimulated=True))
-    assert not hazard.learner.adjustment.any()
+    assert hazard.learner.adjustment == pytest.approx(0)
     assert not run(course(3), settings=WarningSettings(learn=False))[0].learner.adjustment.any()
 
 
