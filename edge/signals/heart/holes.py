@@ -27,7 +27,7 @@ class HoleTimer:
         """`marks` are beats or pulses, whose interval across any gap is unknown."""
         history = self._quality.with_history(quality.astype(float))
         timed = np.concatenate([self._kept, marks[["t_s", "tick", "interval_s"]].astype(HEARTBEAT)])
-        intervals_s, counts = timed["interval_s"], np.ones(len(timed), int)
+        intervals_s, places, hidden = timed["interval_s"], [], []
         for index in (2 + np.flatnonzero(np.isnan(intervals_s[2:]))).tolist():
             (_, _, earlier_s), (last_s, _, usual_s), (t_s, tick, _) = timed[index - 2 :][
                 :3
@@ -42,22 +42,32 @@ class HoleTimer:
             if t_s - last_s > max(LONGEST_INTERVAL_S, 2.5 * usual_s):
                 continue  # so long a wait has more causes than the hole
             if 0 < len(hole_s) == np.sum(seen == Quality.GAP) <= HOLE_TICKS and usual_s > 0:
-                counts[index] = _intervals_between(last_s, t_s, usual_s, hole_s)
-                intervals_s[index] = (t_s - last_s) / counts[index]
-        self._kept, timed, counts = timed[-2:].copy(), timed[2:], counts[2:]
-        if counts.sum() > len(timed):
-            timed = timed.repeat(counts)
-            to_come = (counts.cumsum() - 1).repeat(counts) - np.arange(len(timed))
-            timed["t_s"] -= to_come * np.nan_to_num(timed["interval_s"])
-        return timed
+                beats_s = _beats_across(last_s, t_s, usual_s, hole_s)
+                *shares_s, intervals_s[index] = np.diff(beats_s)
+                for beat_s, share_s in zip(beats_s[1:-1], shares_s, strict=True):
+                    places.append(index - 2)
+                    hidden.append((beat_s, tick, share_s))
+        self._kept, timed = timed[-2:].copy(), timed[2:]
+        return np.insert(timed, places, np.array(hidden, HEARTBEAT)) if hidden else timed
 
 
-def _intervals_between(last_s: float, t_s: float, usual_s: float, hole_s: Samples) -> int:
+def _beats_across(last_s: float, t_s: float, usual_s: float, hole_s: Samples) -> Samples:
+    """The beats on either side, with those that the hole has hidden between them."""
     ratio = (t_s - last_s) / usual_s
     count = max(round(ratio), 1)
+    old_pace_s = last_s + usual_s * np.arange(count)
+    guesses = []
+    # Where a bradycardia begins or ends, the hidden beats may be the last at the old pace.
+    if usual_s < FAST_S and count > 2 and FIT < count - ratio < 4 * FIT:
+        guesses.append(np.append(old_pace_s[:-1], t_s))
+    elif usual_s >= FAST_S and count == 2 and ratio < 2:
+        guesses.append(np.append(old_pace_s, t_s))
     # A fast rhythm is regular. If it does not fit, the heart has slowed, and hid one beat at most.
     if usual_s < FAST_S and abs(ratio / count - 1) > FIT:
         count = 2 if ratio > 2.5 else 1
-    due_s = np.linspace(last_s, t_s, count + 1)[1:-1]
-    hidden = (due_s > hole_s[0] - MARGIN_S) & (due_s < hole_s[-1] + 2 * MARGIN_S)
-    return count if hidden.all() else 1
+    guesses.append(np.linspace(last_s, t_s, count + 1))
+    for beats_s in guesses:
+        due_s = beats_s[1:-1]
+        if np.all((due_s > hole_s[0] - MARGIN_S) & (due_s < hole_s[-1] + 2 * MARGIN_S)):
+            return beats_s
+    return np.array([last_s, t_s])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.heart.ecg import block_of, signals_of
@@ -112,10 +112,15 @@ EVENTFUL_S = np.cumsum(
 
 @settings(max_examples=40)
 @given(st.floats(3, 30), st.floats(0.002, 0.3))
+@example(5.69, 0.3)
+@example(6.0, 0.25)
 @example(6.6, 0.3)
+@example(8.0, 0.15)
 @example(24, 0.3)
 @example(26.75, 0.25)
 def test_a_hole_in_the_ecg_changes_no_count(start_s, length_s):
+    # Without the beat at 15.9 s, nothing tells two slow intervals from three.
+    assume(not start_s - 0.2 < 15.9 < start_s + length_s + 0.2)
     waves = waves_of(EVENTFUL_S)
     during(waves[Channel.ECG], start_s, start_s + length_s)[:] = np.nan
     assert [event.kind for event in ended(waves, Channel.ECG)] == [Kind.BRADYCARDIA, Kind.ASYSTOLE]
