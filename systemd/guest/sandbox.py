@@ -37,9 +37,9 @@ def restore_a_mixer() -> None:
     device = "plughw:CARD=Mattress"
     calibrated = read_state(device)
     assert calibrated.port == "1-3", calibrated
-    volume = next(control for control in calibrated.mixer if "Volume" in control)
+    volume = next(name for name, values in calibrated.mixer.items() if values[0].isdigit())
     subprocess.run(["amixer", "-qDhw:Mattress", "cset", volume, "7"], check=True)
-    assert read_state(device) != calibrated
+    assert read_state(device) != calibrated, calibrated
     restore_state(device, calibrated)
     print("the sandbox restores the mixer", calibrated.mixer)
 
