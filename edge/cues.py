@@ -7,18 +7,17 @@ is silenced when that was, and keeps its notes and times of day.
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from edge.gaps import Rebase, without_long_gaps
 from edge.records import Kind
 from edge.stay import files
 from edge.stay.clock import recording_clock_event, released_clock_events
+from edge.stay.summary import Record
 from hal.blocks import Block, Recording
 from hal.recordings import reading_of
 from hal.recordings.starts import Known
 from hal.recordings.stay.reader import StayRecording
-
-Record = dict[str, Any]
 
 
 class Restart(NamedTuple):

@@ -19,8 +19,7 @@ class OximeterCheck:
 
     def doubted(self, signals: Signals) -> NDArray[np.bool_]:
         """By tick: the infant has just moved, and the monitor's pulse is not its heart rate."""
-        moving = (signals.movement.reshape(signals.ticks, -1) == 1).any(axis=1)
-        moved = self._still.lengths(~moving) <= AVERAGING_TICKS
+        moved = self._still.lengths(~signals.moving) <= AVERAGING_TICKS
         error_bpm = np.abs(signals.pulse_bpm - signals.heart_rate_bpm)
         misread = moved & (error_bpm > PULSE_ERROR * signals.heart_rate_bpm)
         return self._believed.lengths(~misread) <= SETTLING_TICKS

@@ -25,8 +25,7 @@ class States:
         for span, flags in ((self._periodic, signals.periodic), (self._care, signals.care)):
             for place in _turns(span, flags):
                 events += span.follow(tick_end_s(signals.first_tick + place), bool(flags[place]))
-        moving = (signals.movement.reshape(signals.ticks, -1) == 1).any(axis=1)
-        for place in _turns(self._movement, self._still.lengths(~moving) <= BOUT_GAP_TICKS):
+        for place in _turns(self._movement, self._still.lengths(~signals.moving) <= BOUT_GAP_TICKS):
             t_s = tick_end_s(signals.first_tick + place)
             if self._movement.active:
                 events.append(self._movement.end(t_s, t_s - BOUT_GAP_TICKS / TICK_HZ))

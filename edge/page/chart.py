@@ -10,10 +10,10 @@ import numpy as np
 
 from edge.records import Kind
 from edge.round import Episode, Figures, Stay, figures_between, read_stay
+from edge.round.times import DAY_S
 from edge.stay import files, vitals
 from edge.stay.clock import WallClock
 
-DAY_S = 86400
 TREND_MINUTES = 12 * 60
 MOST_EVENTS = 500
 

@@ -182,6 +182,11 @@ class Signals:
     def stop_tick(self) -> int:
         return self.first_tick + self.ticks
 
+    @property
+    def moving(self) -> NDArray[np.bool_]:
+        """By tick: whether any of it is marked as movement."""
+        return np.any(self.movement.reshape(self.ticks, -1) == 1, axis=1)
+
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "first_tick"}
 

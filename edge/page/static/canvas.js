@@ -15,5 +15,15 @@ export function surface(canvas) {
   return { pen, width, height, rem: parseFloat(rootStyle().fontSize) };
 }
 
+// Sets the pen's font, and gives what writes an axis's labels with it.
+export function labeller(pen, sizePx) {
+  pen.font = `${sizePx}px ${rootStyle().fontFamily}`;
+  pen.textBaseline = "middle";
+  return (text, x, y, align) => {
+    [pen.fillStyle, pen.textAlign] = [colour("quiet"), align];
+    pen.fillText(text, x, y);
+  };
+}
+
 export const rootStyle = () => getComputedStyle(document.documentElement);
 export const colour = (name) => rootStyle().getPropertyValue(`--${name}`);

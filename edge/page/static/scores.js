@@ -1,6 +1,6 @@
 // The last hour: the papers' two ranks, over lanes for warnings, measured events and the mattress.
 
-import { colour, rootStyle, surface } from "./canvas.js";
+import { colour, labeller, surface } from "./canvas.js";
 
 export const HOUR_S = 3600;
 const POINT_S = 10;
@@ -23,12 +23,7 @@ export function drawRanks(canvas, points, nowS, blind) {
       pen.fillRect(x, y, Math.max(Math.ceil(xOf(tS)) - x, 2), tall);
     }
   };
-  const write = (text, x, y, align) => {
-    [pen.fillStyle, pen.textAlign] = [colour("quiet"), align];
-    pen.fillText(text, x, y);
-  };
-  pen.font = `${0.72 * rem}px ${rootStyle().fontFamily}`;
-  pen.textBaseline = "middle";
+  const write = labeller(pen, 0.72 * rem);
 
   pen.fillStyle = colour("card");
   pen.fillRect(left, top, width - left, bottom - top);

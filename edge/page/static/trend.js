@@ -1,6 +1,6 @@
 // Heart rate, SpO2 and breathing by the minute: two hours beside each wave, and twelve on a screen.
 
-import { colour, rootStyle, surface } from "./canvas.js";
+import { colour, labeller, surface } from "./canvas.js";
 import { byId } from "./text.js";
 
 const RECENT_MINUTES = 120;
@@ -28,12 +28,7 @@ function draw(canvas, chart, lane, limit, count) {
   const [left, top, bottom] = [1.7 * rem, 0.2 * rem, height - (lane.axis ? 0.95 : 0.2) * rem];
   const step = (width - left) / count;
   const yOf = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
-  const write = (text, x, y, align) => {
-    [pen.fillStyle, pen.textAlign] = [colour("quiet"), align];
-    pen.fillText(text, x, y);
-  };
-  pen.font = `${0.7 * rem}px ${rootStyle().fontFamily}`;
-  pen.textBaseline = "middle";
+  const write = labeller(pen, 0.7 * rem);
   pen.fillStyle = colour("card");
   pen.fillRect(left, top, width - left, bottom - top);
   write(high, left - 0.2 * rem, top + 0.35 * rem, "right");
