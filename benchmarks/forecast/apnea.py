@@ -28,7 +28,7 @@ from edge.records import Kind
 from hal.recordings import open_recording
 from models.apnea.ensemble import EnsembleSettings, support
 from models.apnea.model import Donor
-from models.apnea.projection import Correlations, Form, Levels
+from models.apnea.projection import TRENDS_KEY, Correlations, Form, Trends
 from models.arrays import Floats
 from models.bundle import load_factory
 
@@ -90,12 +90,12 @@ def size() -> None:
     cohort, rows = infants(PLAIN[:6]), []
     halves = cohort[::2], cohort[1::2]
     contents = [np.concatenate([frames_of(each).content for each in half]) for half in halves]
-    frames = [(frame_correlations(each["series"]), each["levels"]) for each in contents]
+    frames = [(frame_correlations(each["series"]), each[TRENDS_KEY]) for each in contents]
     pre = np.concatenate([frames_of(each).pre for half in halves for each in half])
     for shape in SIZES:
         areas = []
-        for levels in (True, False):
-            options = TrainingOptions(1, ensemble=EnsembleSettings(*shape, levels=levels))
+        for trends in (True, False):
+            options = TrainingOptions(1, ensemble=EnsembleSettings(*shape, trends=trends))
             donors = [fit(half, options).donors[0] for half in halves]
             pairs = zip(donors[::-1], frames, strict=True)
             risks = np.concatenate([frame_risks(donor, *half) for donor, half in pairs])
@@ -108,13 +108,13 @@ def size() -> None:
     print_table([*header, "AUC, the paper's inputs alone", "A donor, uncompressed (MB)"], rows)
 
 
-def frame_risks(donor: Donor, correlations: Correlations, levels: Levels) -> Floats:
+def frame_risks(donor: Donor, correlations: Correlations, trends: Trends) -> Floats:
     """The mean over each frame's rows with all 31 features. Quicker than streaming the infant."""
     ensemble = donor.classifier.ensembles[Form.WITH_MOVEMENT]
     features = donor.projection.apply(correlations)
     known = ~np.isnan(features).any(axis=-1)
     risks = np.full(known.shape, np.nan)
-    risks[known] = support(ensemble.margins(features[known], levels[known]))
+    risks[known] = support(ensemble.margins(features[known], trends[known]))
     return fair.frame_means(risks)
 
 

@@ -33,8 +33,8 @@ def variants(config: Config, training: TrainingOptions) -> dict[str, Variant]:
             "Donor's model, no movement", fixed, training, without_movement
         ),
     }
-    if training.ensemble.levels:
-        plain = replace(training, ensemble=replace(training.ensemble, levels=False))
+    if training.ensemble.trends:
+        plain = replace(training, ensemble=replace(training.ensemble, trends=False))
         chosen["without_levels"] = Variant("Donor's model, the paper's inputs alone", fixed, plain)
     return chosen
 

@@ -24,7 +24,14 @@ from models.apnea.ensemble import (
     fit_ensemble,
     persistent,
 )
-from models.apnea.projection import FRAME_ROWS, Correlations, Form, Levels, fit_projection
+from models.apnea.projection import (
+    FRAME_ROWS,
+    TRENDS_KEY,
+    Correlations,
+    Form,
+    Trends,
+    fit_projection,
+)
 from models.arrays import Floats
 from models.errors import ModelError
 
@@ -59,7 +66,7 @@ class PaperResult:
     runs: list[Run]  # with the configured components, and with movement if there is any
     other_components: list[Run]  # with 3 if 2 are configured, and otherwise with 2
     without_movement: list[Run]  # empty if there is no movement to leave out
-    without_levels: list[Run]  # the paper's inputs alone; empty if levels are off anyway
+    without_trends: list[Run]  # the paper's inputs alone; empty if trends are off anyway
     permuted_aucs: Floats
 
     @property
@@ -88,15 +95,15 @@ def cross_validate(
     other = replace(one_voter, components=other_components(settings))
     runs, others, stills, plains, permuted = [], [], [], [], []
     for repeat in range(options.repeats):
-        folds = _Folds(correlations, frames.content["levels"], frames.pre, rng)
+        folds = _Folds(correlations, frames.content[TRENDS_KEY], frames.pre, rng)
         runs.append(_run(frames, folds.heights(frames.pre, folds.form, one_voter)))
         others.append(_run(frames, folds.heights(frames.pre, folds.form, other)))
         if folds.form == Form.WITH_MOVEMENT:
             stills.append(
                 _run(frames, folds.heights(frames.pre, Form.CARDIORESPIRATORY, one_voter))
             )
-        if settings.levels:
-            plain = replace(one_voter, levels=False)
+        if settings.trends:
+            plain = replace(one_voter, trends=False)
             plains.append(_run(frames, folds.heights(frames.pre, folds.form, plain)))
         for _ in range(0 if repeat else options.permutations):
             labels = folds.permuted(frames.pre)
@@ -111,11 +118,11 @@ class _Folds:
     def __init__(
         self,
         correlations: Correlations,
-        levels: Levels,
+        trends: Trends,
         pre: NDArray[np.bool_],
         rng: np.random.Generator,
     ) -> None:
-        self._levels, self._rng = levels, rng
+        self._trends, self._rng = trends, rng
         count = min(MAX_FOLDS, pre.sum(), (~pre).sum())
         fold = np.empty(len(pre), int)
         for members in (pre, ~pre):
@@ -123,7 +130,7 @@ class _Folds:
         self._tests = [fold == index for index in range(count)]
         self._features = [fit_projection(correlations[~t]).apply(correlations) for t in self._tests]
         moving = all(
-            Frames(features, levels, pre)[~test].can_fit(Form.WITH_MOVEMENT)
+            Frames(features, trends, pre)[~test].can_fit(Form.WITH_MOVEMENT)
             for features, test in zip(self._features, self._tests, strict=True)
         )
         self.form = Form.WITH_MOVEMENT if moving else Form.CARDIORESPIRATORY
@@ -138,13 +145,13 @@ class _Folds:
         """By frame and row, the out-of-fold threshold below which the row is under warning."""
         margins = np.full((len(pre), FRAME_ROWS), np.nan)
         for features, test in zip(self._features, self._tests, strict=True):
-            frames = Frames(features, self._levels, pre)
+            frames = Frames(features, self._trends, pre)
             try:
                 ensemble = fit_ensemble(frames[~test], form, settings, self._rng)
             except ModelError:  # these frames go unscored
                 continue
             scored = test[:, None] & frames.known(form)
-            margins[scored] = ensemble.margins(features[scored], self._levels[scored])[:, 0]
+            margins[scored] = ensemble.margins(features[scored], self._trends[scored])[:, 0]
         return persistent(margins)
 
 

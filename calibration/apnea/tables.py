@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 NO_BRADYCARDIA = "no bradycardia"
 SEVERITIES = ("severe", "moderate", "mild", NO_BRADYCARDIA)
+# By their keys in metrics.json.
+PARTS = {"retraining": "Retraining", "movement": "Movement", "levels": "Trends"}
 MEASURES = {
     "auc": "AUC",
     "true_positive_rate": "True positive rate",
@@ -55,8 +57,8 @@ def add_fair(section: Section, held: HeldOut, frames: Mapping[str, ByFrame]) -> 
         section.metrics |= gain.metrics(f"{part}_gain")
     section.table(
         ["Part", "Change in AUC by frame"],
-        [[part.capitalize(), gain.text("+.3f")] for part, gain in added.items()],
-        "What each part adds. Levels are the three inputs that the paper lacks",
+        [[PARTS[part], gain.text("+.3f")] for part, gain in added.items()],
+        "What each part adds. Trends are the three inputs that the paper lacks",
     )
     grades = [_grades(*pair) for pair in zip(held.infants, retrained.onsets_s, strict=True)]
     section.metrics["fair"]["retrained"]["by_severity"] = _add_severity(
@@ -108,7 +110,7 @@ def add_paper(
         f"{other_components(settings)} components": [r.other_components for r in results],
         "better of the two": [max(r.runs, r.other_components, key=_mean) for r in results],
         "without movement": [result.without_movement for result in results],
-        "the paper's inputs alone": [result.without_levels for result in results],
+        "the paper's inputs alone": [result.without_trends for result in results],
     }
     means = {name: {m: across(runs, m) for m in MEASURES} for name, runs in variants.items()}
     rows = [[name, *(each.text() for each in row.values())] for name, row in means.items()]

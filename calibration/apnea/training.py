@@ -10,6 +10,7 @@ from calibration.cohort import Infant, digest
 from edge.forecast.apnea.features import heart_rates_bpm
 from models.apnea.ensemble import MIN_CLASS_FRAMES, EnsembleSettings
 from models.apnea.model import ApneaModel, Donor, fit_donor
+from models.apnea.projection import TRENDS_KEY
 from models.arrays import Arrays
 from models.errors import ModelError
 
@@ -95,6 +96,6 @@ def _donor(group: Group, options: TrainingOptions, rng: np.random.Generator) -> 
     content = np.array(
         [group[n].content[at - firsts[n]] for n, at in zip(owners, kept, strict=True)]
     )
-    series, levels = content["series"], content["levels"]
+    series, trends = content["series"], content[TRENDS_KEY]
     rate_bpm = float(heart_rates_bpm(series).mean())
-    return fit_donor(frame_correlations(series), levels, pre[kept], rate_bpm, options.ensemble, rng)
+    return fit_donor(frame_correlations(series), trends, pre[kept], rate_bpm, options.ensemble, rng)

@@ -49,7 +49,12 @@ def add_cohort_options(parser: argparse.ArgumentParser) -> None:
     add_number(parser, "--voters", EnsembleSettings, "voters", "the paper has 50")
     add_number(parser, "--mixtures", EnsembleSettings, "mixtures_per_class", "the paper has 10")
     add_number(parser, "--components", EnsembleSettings, "components", "of each mixture")
-    add("--no-levels", action="store_true", help="give the voters only the paper's features")
+    add(
+        "--no-trends",
+        "--no-levels",
+        action="store_true",
+        help="give the voters only the paper's features",
+    )
     add_scheduler_option(parser)
     add_input_options(parser)
 
@@ -93,7 +98,7 @@ def load_cohort(args: argparse.Namespace, folder: Path | None = None) -> Cohort:
         voters=args.voters,
         mixtures_per_class=args.mixtures,
         components=args.components,
-        levels=not args.no_levels,
+        trends=not args.no_trends,
     )
     training = TrainingOptions(max_donors=args.donors, seed=args.seed, ensemble=ensemble)
     return Cohort(excerpts, infants, artifact, config, training)

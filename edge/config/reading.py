@@ -70,9 +70,12 @@ def _table(kind: Any, table: Any, name: str, folder: Path) -> Any:
         raise ValueError(f"{name} is a table; write [{name}] on a line of its own")
     hints = get_type_hints(kind)
     metadata = {field.name: field.metadata for field in fields(kind)}
+    renamed = {about["formerly"]: key for key, about in metadata.items() if "formerly" in about}
     values = {}
-    for key, given in table.items():
-        dotted = f"{name}.{key}" if name else key
+    for written, given in table.items():
+        key, dotted = renamed.get(written, written), f"{name}.{written}" if name else written
+        if key != written and key in table:
+            raise ValueError(f"{_placed(dotted)} is the old name of {key}; keep only {key}")
         if key not in metadata:
             raise ValueError(_unknown(dotted, isinstance(given, dict)))
         values[key] = _value(hints[key], given, dotted, folder)

@@ -16,16 +16,15 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
+from edge.children import child_environment, deprioritise
 from edge.config import Config
 from edge.page.history import History, Snapshot
 from edge.page.setup import Setup
 from edge.page.updates import update
 
 COMMAND = (sys.executable, "-P", "-m", "edge.page.server")
-PACKAGE_ROOT = Path(__file__).resolve().parents[2]
 NICER_BY = 5
 LOOK_S = 0.1
 START_WAIT_S = 120.0
@@ -115,7 +114,7 @@ class PageProcess:
                 try:
                     theirs.close()
                     listener.close()
-                    _put_last(child.pid)
+                    deprioritise(child.pid, NICER_BY)
                     self._feed(ours)
                 finally:
                     child.kill()
@@ -144,25 +143,16 @@ class PageProcess:
 
 
 def _start(listener: socket.socket, link: socket.socket) -> subprocess.Popen[bytes]:
-    # The child must run this very code, wherever it was imported from.
-    path = os.pathsep.join(filter(None, [str(PACKAGE_ROOT), os.environ.get("PYTHONPATH")]))
     return subprocess.Popen(
         [*COMMAND, str(listener.fileno())],
         stdin=link.fileno(),
         stdout=subprocess.DEVNULL,
         pass_fds=[listener.fileno()],
-        env={**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+        env=child_environment(),
         # Ctrl-C is for the service, whose end is the child's too. Not a session of its own, since
         # Linux may share the processor equally between sessions, whatever their priority.
         process_group=0,
     )
-
-
-def _put_last(pid: int) -> None:
-    """Behind the loop for the processor, and first to be killed if memory runs out."""
-    with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, pid, os.getpriority(os.PRIO_PROCESS, 0) + NICER_BY)
-        Path(f"/proc/{pid}/oom_score_adj").write_text("1000")
 
 
 def _send(link: socket.socket, message: Mapping[str, Any], wait_s: float) -> None:

@@ -2,14 +2,14 @@
 
 import os
 import signal
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from multiprocessing import get_context, parent_process
+from multiprocessing import get_context
 from typing import TypeVar
 
+from edge.children import end_with_parent
 from edge.errors import UsageError
 from edge.signals.frontend import FrontEnd
 from edge.signals.types import Signals
@@ -41,7 +41,7 @@ def with_signals(
         for item in items:
             yield item, streams.signals(item) if isinstance(item, Block) else None
         return
-    worker = ProcessPoolExecutor(1, get_context("fork"), _start_worker, (streams,))
+    worker = ProcessPoolExecutor(1, get_context("fork"), _start_worker, (streams, os.getpid()))
     begun: deque[tuple[Item, Future[Signals | None] | None]] = deque()
 
     def finished(left: int) -> Iterator[tuple[Item, Signals | None]]:
@@ -66,17 +66,11 @@ def with_signals(
 _worker_streams: _Streams
 
 
-def _start_worker(streams: _Streams) -> None:
+def _start_worker(streams: _Streams, parent_pid: int) -> None:
     global _worker_streams
     _worker_streams = streams
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    if parent := parent_process():
-        parent.join()
-        os._exit(1)
+    end_with_parent(parent_pid)
 
 
 def _signals(block: Block) -> Signals | None:

@@ -26,8 +26,12 @@ def software_version() -> str:
 def _plain(value: Any) -> Any:
     """Stays get shared, so a URL's login and any setting marked `secret` are left out."""
     if is_dataclass(value):
-        shown = (field.name for field in fields(value) if not field.metadata.get("secret"))
-        return {name: _plain(getattr(value, name)) for name in shown}
+        return {
+            # A renamed setting keeps the name that earlier stays have.
+            field.metadata.get("formerly", field.name): _plain(getattr(value, field.name))
+            for field in fields(value)
+            if not field.metadata.get("secret")
+        }
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return _URL_LOGIN.sub("", str(value)) if isinstance(value, str | Path) else value

@@ -11,7 +11,7 @@ of pre-apnea data. Our departures:
   frames that were left out. On its own training frames a mixture is far too sure.
 - The prior threshold is raised if it would call more than `false_share` of inter-apnea time
   positive. Weak evidence would otherwise warn half of the time.
-- The regression also takes three levels (edge/forecast/apnea/levels.py), unless they are off.
+- The regression also takes three trends (edge/forecast/apnea/trends.py), unless they are off.
 - Likelihoods are held to the range seen in training, so that input unlike any donor's cannot
   carry the vote by its strangeness alone.
 """
@@ -24,7 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.apnea.mixtures import Mixtures, Sample, Singles
-from models.apnea.projection import FRAME_ROWS, LEVELS, Features, Form, Levels
+from models.apnea.projection import FRAME_ROWS, TRENDS, TRENDS_KEY, Features, Form, Trends
 from models.arrays import Arrays, Floats, take
 from models.errors import ModelError
 from models.logistic import fit_logistic
@@ -38,6 +38,7 @@ CONTRASTS = np.array([[1.0, 0.0], [-1.0, 1.0]])
 USUAL_RANGE = (0.01, 0.99)  # quantiles
 # Margins are scaled so that the median inter-apnea moment has this risk, and the threshold 0.5.
 RESTING_RISK = 0.1
+TREND_SLOPES_KEY = "level_slopes"  # as stored since version 0.1
 
 
 @dataclass(frozen=True)
@@ -50,19 +51,25 @@ class EnsembleSettings:
     max_iterations: int = field(default=10, metadata={"range": (1, 100)})
     ridge: float = field(default=0.3, metadata={"range": (0.001, 10.0)})
     false_share: float = field(default=0.1, metadata={"range": (0.01, 1.0)})
-    levels: bool = True  # off, a voter has the paper's inputs alone
+    # Off, a voter has the paper's inputs alone.
+    trends: bool = field(default=True, metadata={"formerly": TRENDS_KEY})
+
+    @property
+    def levels(self) -> bool:
+        """Version 0.1's name for `trends`."""
+        return self.trends
 
 
 @dataclass(frozen=True)
 class Frames:
-    """Features by frame and row, NaN where unknown; levels likewise, 0 where unknown."""
+    """Features by frame and row, NaN where unknown; trends likewise, 0 where unknown."""
 
     features: Features
-    levels: Levels
+    trends: Trends
     pre: NDArray[np.bool_]
 
     def __getitem__(self, chosen: NDArray[Any]) -> "Frames":
-        return Frames(self.features[chosen], self.levels[chosen], self.pre[chosen])
+        return Frames(self.features[chosen], self.trends[chosen], self.pre[chosen])
 
     def known(self, form: Form) -> NDArray[np.bool_]:
         """The rows that have all of a form's features, in frames that have enough such rows."""
@@ -77,7 +84,7 @@ class Frames:
         return {
             "features": np.nan_to_num(self.features).astype(np.float16),
             "known": (~np.isnan(self.features)).sum(axis=-1).astype(np.uint8),
-            "levels": self.levels.astype(np.float16),
+            TRENDS_KEY: self.trends.astype(np.float16),
             "pre": self.pre,
         }
 
@@ -86,8 +93,8 @@ class Frames:
         features = take(arrays, "features", (None, FRAME_ROWS, max(Form))).astype(np.float32)
         known = take(arrays, "known", features.shape[:2])
         features[np.arange(max(Form)) >= known[..., None]] = np.nan
-        levels = take(arrays, "levels", (*known.shape, LEVELS)).astype(np.float32)
-        return cls(features, levels, take(arrays, "pre", (len(features),)).astype(bool))
+        trends = take(arrays, TRENDS_KEY, (*known.shape, TRENDS)).astype(np.float32)
+        return cls(features, trends, take(arrays, "pre", (len(features),)).astype(bool))
 
 
 @dataclass(frozen=True)
@@ -100,17 +107,17 @@ class Ensemble:
     lows: Singles  # these three are by voter and contrast
     highs: Singles
     slopes: Singles
-    level_slopes: Singles  # by voter and level
+    trend_slopes: Singles  # by voter and trend
     intercepts: Singles  # by voter, with the threshold taken off
 
     @property
     def form(self) -> Form:
         return Form(self.shifts.shape[-1])
 
-    def margins(self, features: Features, levels: Levels) -> Floats:
+    def margins(self, features: Features, trends: Trends) -> Floats:
         """By row and voter; a voter votes pre-apnea above zero. The reference for the graph."""
         rows = features[:, : self.form].astype(float)
-        margins = levels[:, : self.form.levels].astype(float) @ self.level_slopes.T
+        margins = trends[:, : self.form.trends].astype(float) @ self.trend_slopes.T
         for voter, intercept in enumerate(self.intercepts):
             whitened = np.tensordot(rows, self.whiteners[voter], (1, -1)) + self.shifts[voter]
             joint = self.log_scales[voter] - (whitened**2).sum(axis=-1) / 2
@@ -120,7 +127,10 @@ class Ensemble:
         return margins
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        return dict(vars(self))
+        return {
+            TREND_SLOPES_KEY if name == "trend_slopes" else name: array
+            for name, array in vars(self).items()
+        }
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Ensemble":
@@ -132,7 +142,7 @@ class Ensemble:
             shifts,
             take(arrays, "log_scales", shifts.shape[:-1]),
             *(take(arrays, name, shifts.shape[:2]) for name in ("lows", "highs", "slopes")),
-            take(arrays, "level_slopes", (len(shifts), Form(shifts.shape[-1]).levels)),
+            take(arrays, TREND_SLOPES_KEY, (len(shifts), Form(shifts.shape[-1]).trends)),
             take(arrays, "intercepts", shifts.shape[:1]),
         )
         return cls(*(part.astype(np.float32, copy=False) for part in parts))
@@ -167,7 +177,7 @@ class _Class:
     def __init__(self, frames: Frames, form: Form) -> None:
         known = frames.known(form)
         self.sample = Sample(frames.features[known][:, :form])
-        self.levels = frames.levels[known][:, : form.levels]
+        self.trends = frames.trends[known][:, : form.trends]
         self.frame = np.unique(np.nonzero(known)[0], return_inverse=True)[1]
 
     def fit(self, settings: EnsembleSettings, rng: np.random.Generator) -> Iterator[_Fitted]:
@@ -211,8 +221,8 @@ def _fit_voter(
     )
     contrasts = np.vstack([inter, pre]) @ CONTRASTS.T
     lows, highs = np.quantile(contrasts, USUAL_RANGE, axis=0)
-    levels = np.vstack([each.levels for each in classes]) * settings.levels
-    rows = np.hstack([contrasts.clip(lows, highs), levels])
+    trends = np.vstack([each.trends for each in classes]) * settings.trends
+    rows = np.hstack([contrasts.clip(lows, highs), trends])
     logistic = fit_logistic(rows, np.arange(len(rows)) >= len(inter), LOGISTIC_RIDGE).model
     calm = logistic.logit(rows[: len(inter)])
     resting, ceiling = np.quantile(calm, [0.5, 1 - settings.false_share])
@@ -227,7 +237,7 @@ def _fit_voter(
         "lows": lows,
         "highs": highs,
         "slopes": scale * logistic.weights[: len(CONTRASTS)],
-        "level_slopes": scale * logistic.weights[len(CONTRASTS) :],
+        TREND_SLOPES_KEY: scale * logistic.weights[len(CONTRASTS) :],
         "intercepts": scale * (logistic.intercept - threshold),
     }
 

@@ -1,6 +1,6 @@
 """Writes a projection and its ensemble as one .tflite file.
 
-The graph takes the correlations, shape (4 or 5, 360), and the levels, shape (1, 2 or 3), and gives
+The graph takes the correlations, shape (4 or 5, 360), and the trends, shape (1, 2 or 3), and gives
 each voter's margin. It uses built-in float32 operators only.
 """
 
@@ -8,7 +8,7 @@ import numpy as np
 from tflite import BuiltinOperator as Op
 
 from models.apnea.ensemble import CONTRASTS, Ensemble
-from models.apnea.projection import BOUNDS, FEATURE_DEFINITION, SET_SIZE, Projection
+from models.apnea.projection import BOUNDS, FEATURE_DEFINITION, SET_SIZE, TRENDS_KEY, Projection
 from models.graph import Graph, ints
 
 
@@ -19,7 +19,7 @@ def export(projection: Projection, ensemble: Ensemble) -> bytes:
     gaussians = ensemble.log_scales.size
     mixtures = gaussians // components
     correlations = graph.tensor((sets, SET_SIZE), name="correlations")
-    levels = graph.tensor((1, ensemble.form.levels), name="levels")
+    trends = graph.tensor((1, ensemble.form.trends), name=TRENDS_KEY)
 
     parts = []
     for index in range(sets):
@@ -50,6 +50,6 @@ def export(projection: Projection, ensemble: Ensemble) -> bytes:
     contrasts = graph.apply(Op.MINIMUM, pairs, contrasts, ensemble.highs)
     terms = graph.apply(Op.MUL, pairs, contrasts, ensemble.slopes)
     logits = graph.apply(Op.SUM, (voters,), terms, ints(1))
-    rest = graph.reshape(graph.dense(levels, ensemble.level_slopes, ensemble.intercepts), (voters,))
+    rest = graph.reshape(graph.dense(trends, ensemble.trend_slopes, ensemble.intercepts), (voters,))
     margins = graph.apply(Op.ADD, (voters,), logits, rest, name="margins")
-    return graph.finish([correlations, levels], margins, FEATURE_DEFINITION)
+    return graph.finish([correlations, trends], margins, FEATURE_DEFINITION)

@@ -15,8 +15,8 @@ from models.apnea.projection import (
     FEATURE_DEFINITION,
     Correlations,
     Form,
-    Levels,
     Projection,
+    Trends,
     fit_projection,
 )
 from models.arrays import Arrays, nest, take, take_bytes, take_text, text_array, unnest
@@ -108,7 +108,7 @@ class Donor:
 
 def fit_donor(
     correlations: Correlations,
-    levels: Levels,
+    trends: Trends,
     pre: NDArray[np.bool_],
     heart_rate_bpm: float,
     settings: EnsembleSettings,
@@ -116,7 +116,7 @@ def fit_donor(
 ) -> Donor:
     projection = fit_projection(correlations)
     # Rounded as a bundle stores them, so that a model learns alike before and after saving.
-    frames = Frames.from_arrays(Frames(projection.apply(correlations), levels, pre).to_arrays())
+    frames = Frames.from_arrays(Frames(projection.apply(correlations), trends, pre).to_arrays())
     classifier = Classifier.exported(projection, fit_forms(frames, settings, rng))
     return Donor(heart_rate_bpm, projection, frames, classifier)
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from models.arrays import Arrays, Floats, take
 from models.errors import ModelError
 
-# Names what the inputs are. Change it with features.py or levels.py in edge/forecast/apnea, so that
+# Names what the inputs are. Change it with features.py or trends.py in edge/forecast/apnea, so that
 # a model is never given features that it was not fitted to.
 FEATURE_DEFINITION = "lagged-correlations/1"
 
@@ -23,7 +23,8 @@ FEATURE_DEFINITION = "lagged-correlations/1"
 COMPONENTS = (3, 10, 3, 5, 10)
 BOUNDS = tuple(sum(COMPONENTS[:index]) for index in range(len(COMPONENTS) + 1))
 SET_SIZE = 360
-LEVELS = 3  # scatter of RR, scatter of the breath interval, movement
+TRENDS = 3  # scatter of RR, scatter of the breath interval, movement
+TRENDS_KEY = "levels"  # their name in every stored file, since version 0.1
 FRAME_ROWS = 33
 MIN_ROWS = 2 * FRAME_ROWS
 # A correlation at lag 0 is nearly always 1; dividing by its true spread would magnify rounding.
@@ -33,7 +34,7 @@ MIN_VARIANCE = 1e-3
 # The last two axes are the five sets and their correlations. A set that is unknown is all NaN.
 Correlations = NDArray[np.float32]
 Features = NDArray[np.float32]
-Levels = NDArray[np.float32]
+Trends = NDArray[np.float32]
 
 
 class Form(IntEnum):
@@ -47,8 +48,8 @@ class Form(IntEnum):
         return BOUNDS.index(self)
 
     @property
-    def levels(self) -> int:
-        return LEVELS if self == Form.WITH_MOVEMENT else LEVELS - 1
+    def trends(self) -> int:
+        return TRENDS if self == Form.WITH_MOVEMENT else TRENDS - 1
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from models import artifact
 from models.apnea.interpreter import TOLERANCE, reference_vectors
 from models.apnea.model import ApneaModel, Donor
-from models.apnea.projection import LEVELS, SET_SIZE
+from models.apnea.projection import SET_SIZE, TRENDS
 from models.arrays import Arrays, Floats, take
 from models.early import model as early
 from models.early.model import EarlyModel
@@ -41,24 +41,24 @@ def _spread(columns: int) -> Floats:
 
 
 def _apnea_inputs(model: ApneaModel) -> NDArray[Any]:
-    """By donor and row, the correlations followed by the levels."""
+    """By donor and row, the correlations followed by the trends."""
     inputs = []
     for donor in model.donors:
         ensembles = donor.classifier.ensembles
-        correlations, levels = reference_vectors(donor.projection, ensembles[max(ensembles)])
-        inputs.append(np.hstack([correlations.reshape(len(levels), -1), levels]))
+        correlations, trends = reference_vectors(donor.projection, ensembles[max(ensembles)])
+        inputs.append(np.hstack([correlations.reshape(len(trends), -1), trends]))
     return np.array(inputs)
 
 
 def _apnea_cases(model: ApneaModel, inputs: NDArray[Any]) -> Iterator[tuple[Donor, Any, Any]]:
     for donor, rows in zip(model.donors, inputs.astype(np.float32), strict=True):
-        yield donor, rows[:, :-LEVELS].reshape(len(rows), -1, SET_SIZE), rows[:, -LEVELS:]
+        yield donor, rows[:, :-TRENDS].reshape(len(rows), -1, SET_SIZE), rows[:, -TRENDS:]
 
 
 def _apnea_by_numpy(model: ApneaModel, inputs: NDArray[Any]) -> Floats:
     margins = [
-        ensemble.margins(donor.projection.apply(correlations), levels)
-        for donor, correlations, levels in _apnea_cases(model, inputs)
+        ensemble.margins(donor.projection.apply(correlations), trends)
+        for donor, correlations, trends in _apnea_cases(model, inputs)
         for _, ensemble in sorted(donor.classifier.ensembles.items())
     ]
     return np.hstack(margins)
@@ -66,8 +66,8 @@ def _apnea_by_numpy(model: ApneaModel, inputs: NDArray[Any]) -> Floats:
 
 def _apnea_by_interpreter(model: ApneaModel, inputs: NDArray[Any]) -> Floats:
     margins = [
-        np.array(list(map(scorer.margins, correlations, levels)))
-        for donor, correlations, levels in _apnea_cases(model, inputs)
+        np.array(list(map(scorer.margins, correlations, trends)))
+        for donor, correlations, trends in _apnea_cases(model, inputs)
         for _, scorer in sorted(donor.classifier.scorers(donor.projection).items())
     ]
     return np.hstack(margins)

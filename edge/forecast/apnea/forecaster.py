@@ -114,7 +114,7 @@ class ApneaForecaster:
         self._learner.see_heart(history.before(t_s, ROW_S if self._supports else SPAN_S))
         scorers = self._learner.scorers
         self._form = max(form for form in scorers if form.sets <= known_sets)
-        margins = scorers[self._form].margins(row, self._labeller.levels.until(t_s, 1)[0])
+        margins = scorers[self._form].margins(row, self._labeller.trends.until(t_s, 1)[0])
         vote = float(majority(margins))
         excess = self._budget.excess(vote)
         self._votes.append(vote - excess)

@@ -11,18 +11,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edge.forecast.apnea.features import IBI, ROW_S, UNKNOWN, History, known_series
-from edge.forecast.apnea.levels import LevelHistory
+from edge.forecast.apnea.trends import TrendHistory
 from edge.forecast.types import STEP_S, Moment
 from edge.records import Event, Kind
 from edge.signals.types import TICK_HZ, Signals, Table
 from models.apnea.ensemble import MIN_FRAME_ROWS
-from models.apnea.projection import FRAME_ROWS, LEVELS
+from models.apnea.projection import FRAME_ROWS, TRENDS, TRENDS_KEY
 
 FRAME_S = 450
 SCORED_S = FRAME_ROWS * ROW_S  # the end of a frame, whose rows look back on the frame alone
 SERIES_S = FRAME_S - ROW_S  # the first row is 120 s in, and the last is 10 s before the end
 FRAME = np.dtype(
-    [("series", "i2", (SERIES_S * TICK_HZ, 3)), ("levels", "f4", (FRAME_ROWS, LEVELS))]
+    [("series", "i2", (SERIES_S * TICK_HZ, 3)), (TRENDS_KEY, "f4", (FRAME_ROWS, TRENDS))]
 )
 RECOVERY_S = 450
 # An event can become known a minute after its onset.
@@ -62,7 +62,7 @@ class Recent:
 class Labeller:
     def __init__(self) -> None:
         self.history = History(HISTORY_S)
-        self.levels = LevelHistory(HISTORY_S)
+        self.trends = TrendHistory(HISTORY_S)
         self._disturbed = Recent()
         self._in_event = False
         self._clear_from_s = 0  # when the last cluster's recovery ends
@@ -73,7 +73,7 @@ class Labeller:
         return self._in_event or t_s < self._clear_from_s
 
     def observe(self, signals: Signals) -> None:
-        self.levels.extend(self.history.observe(signals), signals.stop_tick)
+        self.trends.extend(self.history.observe(signals), signals.stop_tick)
 
     def step(self, moment: Moment) -> Labels:
         self._disturbed.note(moment.t_s, moment.care or moment.stimulated)
@@ -124,5 +124,5 @@ class Labeller:
         series = self.history.before(first_s + SERIES_S, SERIES_S)
         if known_series(series)[:, IBI].sum() < MIN_FRAME_ROWS:
             return []
-        levels = self.levels.until(first_s + SERIES_S, FRAME_ROWS)
-        return [Frame(first_s + SERIES_S, pre, np.array((series, levels), FRAME))]
+        trends = self.trends.until(first_s + SERIES_S, FRAME_ROWS)
+        return [Frame(first_s + SERIES_S, pre, np.array((series, trends), FRAME))]

@@ -19,7 +19,7 @@ from edge.forecast.types import STEP_S, Review
 from edge.ring import Ring
 from edge.signals.types import TICK_HZ, Table
 from models.apnea.model import ApneaModel, Classifier, Donor, read_ensembles
-from models.apnea.projection import FEATURE_DEFINITION
+from models.apnea.projection import FEATURE_DEFINITION, TRENDS_KEY
 from models.arrays import Arrays, nest, take, take_text, text_array, unnest
 from models.errors import ModelError
 
@@ -42,7 +42,7 @@ def _read_frames(arrays: Arrays) -> Table:
     series = take(arrays, "series", (None, *FRAME["series"].shape))
     frames = np.empty(len(series), FRAME)
     frames["series"] = series
-    frames["levels"] = take(arrays, "levels", frames["levels"].shape)
+    frames[TRENDS_KEY] = take(arrays, TRENDS_KEY, frames[TRENDS_KEY].shape)
     return frames
 
 

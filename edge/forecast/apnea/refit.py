@@ -5,25 +5,21 @@ Run as a module, it is the child process, which reads a job on stdin and answers
 
 import io
 import json
-import os
 import sys
-import threading
-import time
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.children import end_with_parent
 from edge.forecast.apnea.features import correlations
 from edge.signals.types import Table
 from models.apnea.ensemble import EnsembleSettings, Frames, fit_forms
 from models.apnea.model import Classifier
-from models.apnea.projection import Projection
+from models.apnea.projection import TRENDS_KEY, Projection
 from models.arrays import Arrays, nest, take_text, text_array, unnest
 from models.errors import ModelError
-
-PARENT_CHECK_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -36,14 +32,14 @@ class Job:
     seed: int
 
     def frames(self) -> Frames:
-        features, levels, labels = [], [], []
+        features, trends, labels = [], [], []
         for pre, own in ((False, self.inter), (True, self.pre)):
             kept = self.donor_frames[np.flatnonzero(self.donor_frames.pre == pre)[len(own) :]]
             features += list(kept.features)
             features += [self.projection.apply(correlations(one)) for one in own["series"]]
-            levels += [*kept.levels, *own["levels"]]
+            trends += [*kept.trends, *own[TRENDS_KEY]]
             labels += [pre] * (len(kept.pre) + len(own))
-        return Frames(np.array(features), np.array(levels), np.array(labels))
+        return Frames(np.array(features), np.array(trends), np.array(labels))
 
     def run(self) -> Classifier:
         ensembles = fit_forms(self.frames(), self.settings, np.random.default_rng(self.seed))
@@ -82,14 +78,8 @@ def unpack(data: bytes) -> Arrays:
         return dict(archive)
 
 
-def _exit_with(parent_pid: int) -> None:
-    while os.getppid() == parent_pid:
-        time.sleep(PARENT_CHECK_S)
-    os._exit(1)
-
-
 def main(parent_pid: int) -> None:
-    threading.Thread(target=_exit_with, args=(parent_pid,), daemon=True).start()
+    end_with_parent(parent_pid)
     try:
         classifier = Job.from_arrays(unpack(sys.stdin.buffer.read())).run()
     except ModelError as error:

@@ -1,15 +1,14 @@
 """Where a refit runs: in line for replay, or in a low-priority process for the live box."""
 
-import contextlib
 import os
 import subprocess
 import sys
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Protocol
 
+from edge.children import LOWEST_PRIORITY, child_environment, deprioritise
 from edge.forecast.apnea import refit
 from edge.forecast.apnea.refit import Job, pack, unpack
 from models.apnea.interpreter import Scorer
@@ -17,9 +16,6 @@ from models.apnea.model import Classifier
 from models.apnea.projection import Form
 from models.errors import ModelError
 
-LOWEST_PRIORITY = 19
-ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-PACKAGE_ROOT = Path(__file__).resolve().parents[3]
 CLOSE_WAIT_S = 1.0
 
 
@@ -141,18 +137,15 @@ class _Attempt(threading.Thread):
 
     def _ask_child(self) -> bytes:
         request = pack(self._job.to_arrays())
-        # The child must run this very code, wherever it was imported from.
-        path = os.pathsep.join(filter(None, [str(PACKAGE_ROOT), os.environ.get("PYTHONPATH")]))
-        environment = {**os.environ, **ONE_THREAD, "PYTHONPATH": path}
         pipe = subprocess.PIPE
         with subprocess.Popen(
-            self._command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment
+            self._command, stdin=pipe, stdout=pipe, stderr=pipe, env=child_environment()
         ) as child:
             self.child = child
             try:
                 if self._cancelled:
                     raise ModelError("the refit was cancelled")
-                _make_humble(child.pid)
+                deprioritise(child.pid, LOWEST_PRIORITY)
                 answer, complaint = child.communicate(request, self._timeout_s)
             except subprocess.TimeoutExpired:
                 raise ModelError(
@@ -166,11 +159,3 @@ class _Attempt(threading.Thread):
             lines = complaint.decode(errors="replace").strip().splitlines()
             raise ModelError(lines[-1] if lines else f"the refit exited with {child.returncode}")
         return answer
-
-
-def _make_humble(pid: int) -> None:
-    """Last in line for the processor, and first to be killed if memory runs out."""
-    with contextlib.suppress(ProcessLookupError):
-        os.setpriority(os.PRIO_PROCESS, pid, LOWEST_PRIORITY)
-    with contextlib.suppress(OSError):  # Linux only
-        Path(f"/proc/{pid}/oom_score_adj").write_text("1000")

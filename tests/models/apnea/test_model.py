@@ -10,7 +10,7 @@ from models.apnea.ensemble import EnsembleSettings, Frames, fit_ensemble, majori
 from models.apnea.export import export
 from models.apnea.interpreter import Scorer
 from models.apnea.model import ApneaModel, fit_donor
-from models.apnea.projection import Form, fit_projection
+from models.apnea.projection import TRENDS_KEY, Form, fit_projection
 from models.errors import ModelError
 from tests.edge.forecast.apnea.made_infant import SMALL, made_cohort, made_model
 
@@ -18,7 +18,7 @@ from tests.edge.forecast.apnea.made_infant import SMALL, made_cohort, made_model
 @pytest.fixture(scope="module")
 def unseen():
     frames = frames_of(made_cohort()[2])
-    return frame_correlations(frames.content["series"]), frames.content["levels"], frames.pre
+    return frame_correlations(frames.content["series"]), frames.content[TRENDS_KEY], frames.pre
 
 
 def test_the_projection_is_scikit_learns(unseen):
@@ -35,29 +35,29 @@ def test_the_interpreter_equals_numpy_on_fitted_models(unseen, form, settings):
     donor, rows = made_model().donors[1], unseen[0][:, ::8].reshape(-1, 5, 360)
     ensemble = fit_ensemble(donor.frames, form, settings, np.random.default_rng(0))
     scorer = Scorer(export(donor.projection, ensemble), form)
-    levels = unseen[1][:, ::8].reshape(-1, 3)
-    expected = ensemble.margins(donor.projection.apply(rows), levels)
+    trends = unseen[1][:, ::8].reshape(-1, 3)
+    expected = ensemble.margins(donor.projection.apply(rows), trends)
     assert expected.min() < 0 < expected.max()
-    assert np.array(list(map(scorer.margins, rows, levels))) == pytest.approx(expected, abs=1e-3)
+    assert np.array(list(map(scorer.margins, rows, trends))) == pytest.approx(expected, abs=1e-3)
 
 
 def test_the_threshold_bounds_false_votes_when_there_is_nothing_to_learn():
     rng = np.random.default_rng(0)
-    features, levels = np.split(rng.normal(size=(100, 33, 34)).astype(np.float32), [31], axis=-1)
-    frames = Frames(features[:40], levels[:40], np.arange(40) < 8)
+    features, trends = np.split(rng.normal(size=(100, 33, 34)).astype(np.float32), [31], axis=-1)
+    frames = Frames(features[:40], trends[:40], np.arange(40) < 8)
     ensemble = fit_ensemble(frames, Form.WITH_MOVEMENT, SMALL, rng)
-    margins = ensemble.margins(np.vstack(features[40:]), np.vstack(levels[40:]))
+    margins = ensemble.margins(np.vstack(features[40:]), np.vstack(trends[40:]))
     assert (majority(margins) > 0).mean() < 0.15
 
 
 @pytest.mark.parametrize("used", [True, False])
-def test_a_precursor_in_the_levels_alone_is_learned_unless_they_are_off(used):
+def test_a_precursor_in_the_trends_alone_is_learned_unless_they_are_off(used):
     rng = np.random.default_rng(0)
     pre = np.arange(40) < 8
-    features, levels = np.split(rng.normal(size=(40, 33, 34)).astype(np.float32), [31], axis=-1)
-    levels[pre, :, 1] += 2
-    settings = replace(SMALL, levels=used)
-    ensemble = fit_ensemble(Frames(features, levels, pre), Form.WITH_MOVEMENT, settings, rng)
+    features, trends = np.split(rng.normal(size=(40, 33, 34)).astype(np.float32), [31], axis=-1)
+    trends[pre, :, 1] += 2
+    settings = replace(SMALL, trends=used)
+    ensemble = fit_ensemble(Frames(features, trends, pre), Form.WITH_MOVEMENT, settings, rng)
     low, high = ensemble.margins(np.zeros((2, 31)), np.array([[0, 0, 0], [0, 3, 0]]))
     assert (low < 0).all() and (high > 0).all() if used else (low == high).all()
 
@@ -119,6 +119,6 @@ def test_the_self_test_finds_a_wrong_graph(wrong):
 def test_values_that_are_not_finite_neither_enter_nor_leave_the_graph():
     donor = made_model().donors[0]
     scorer = donor.classifier.scorers(donor.projection)[Form.WITH_MOVEMENT]
-    for value, level, message in ((np.nan, 0, "given"), (0, np.inf, "given"), (0, 1e30, "gave")):
+    for value, trend, message in ((np.nan, 0, "given"), (0, np.inf, "given"), (0, 1e30, "gave")):
         with pytest.raises(ModelError, match=message):
-            scorer.margins(np.full((5, 360), value, np.float32), np.full(3, level, np.float32))
+            scorer.margins(np.full((5, 360), value, np.float32), np.full(3, trend, np.float32))

@@ -46,7 +46,7 @@ def test_the_child_gives_what_the_inline_refitter_gives(job):
 @pytest.mark.parametrize("refitter", [InlineRefitter, ProcessRefitter])
 def test_a_degenerate_fit_is_an_error(job, refitter):
     flat = replace(job.donor_frames, features=np.zeros_like(job.donor_frames.features))
-    flat = replace(flat, levels=0 * flat.levels)
+    flat = replace(flat, trends=0 * flat.trends)
     bad = replace(job, donor_frames=flat, inter=job.inter[:0], pre=job.pre[:0])
     assert "degenerate" in str(outcome(refitter(), bad))
 
