@@ -1,14 +1,14 @@
 """What a cohort's folder holds: stays, which are read as they are, and recordings to replay."""
 
-import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
+from calibration.stay_folders import find_stays
 from edge.errors import UsageError
 from edge.round.stretches import mapping, number
 from edge.stay import files
@@ -41,8 +41,8 @@ def find_records(
 ) -> tuple[list[Record], list[Skipped]]:
     if not folder.is_dir():
         raise UsageError(f"{folder} is not a folder; give the one that holds stays or recordings")
-    skipped: list[Skipped] = []
-    stays = list(_stay_folders(folder, skipped))
+    stays, unreadable = find_stays(folder)
+    skipped = [Skipped(_name(path, folder), why) for path, why in unreadable.items()]
     found: dict[str, tuple[tuple[Path, ...], bool]]
     found = {_name(stay, folder): ((stay,), True) for stay in stays}
     with suppress(RecordingError):  # it holds no recording
@@ -67,22 +67,6 @@ def find_records(
 def without_dates(text: str) -> str:
     """A stay's folder is named for its date."""
     return _STAY_DATE.sub("", text)
-
-
-def _stay_folders(top: Path, skipped: list[Skipped]) -> Iterator[Path]:
-    def unreadable(error: OSError) -> None:
-        skipped.append(Skipped(_name(Path(error.filename), top), str(error.strerror)))
-
-    seen = set()
-    for root, folders, names in os.walk(top, onerror=unreadable, followlinks=True):
-        folder = Path(root)
-        folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
-        if folder.resolve() in seen:
-            folders.clear()
-        elif files.EVENTS in names or {files.SUMMARY, files.BEATS} <= set(names):
-            folders.clear()
-            yield folder
-        seen.add(folder.resolve())
 
 
 def _name(stay: Path, top: Path) -> str:

@@ -1,16 +1,15 @@
 """Finds a trial's stays, and says which are left out and why."""
 
 import json
-import os
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from calibration.parallel import map_parallel
+from calibration.stay_folders import find_stays
 from calibration.trial.periods import TrialStay, changes_in_words, read_trial_stay, study_of
 from edge.errors import UsageError
-from edge.stay import files
 from edge.stay.enrolment import Protocol, protocol_changes
 from edge.study import StudySettings
 
@@ -37,8 +36,12 @@ class Trial:
 
 
 def gather(root: Path) -> Trial:
-    stays, left_out = [], []
-    for name, found in map_parallel(partial(_read, root), _stay_folders(root), "stays"):
+    if not root.is_dir():
+        raise UsageError(f"{root} is no folder; give the folder that holds the trial's stays")
+    folders, unreadable = find_stays(root)
+    stays = []
+    left_out = [(path.relative_to(root).as_posix(), why) for path, why in unreadable.items()]
+    for name, found in map_parallel(partial(_read, root), folders, "stays"):
         if isinstance(found, str):
             left_out.append((name, found))
         elif not found.periods:
@@ -54,20 +57,6 @@ def gather(root: Path) -> Trial:
         )
     stays = _without_copies(_of_one_origin(stays, left_out), left_out)
     return Trial(_common_protocol(stays), stays, sorted(left_out))
-
-
-def _stay_folders(root: Path) -> list[Path]:
-    if not root.is_dir():
-        raise UsageError(f"{root} is no folder; give the folder that holds the trial's stays")
-    folders, visited = [], set()
-    for folder, inside, names in os.walk(root, followlinks=True):
-        is_stay = files.EVENTS in names or files.SUMMARY in names
-        if is_stay:
-            folders.append(Path(folder))
-        again = os.path.realpath(folder) in visited
-        visited.add(os.path.realpath(folder))
-        inside[:] = [] if is_stay or again else sorted(n for n in inside if not n.startswith("."))
-    return folders
 
 
 def _read(root: Path, folder: Path) -> tuple[str, TrialStay | str]:

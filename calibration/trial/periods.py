@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from calibration.trial.outcomes import OUTCOMES, SPO2
-from edge.conditions import Condition
 from edge.errors import UsageError
 from edge.records import Kind
 from edge.round import Stay, read_stay
@@ -150,8 +149,7 @@ def _in_order(periods: list[Period], found: TrialStay) -> list[Period]:
 def _measure(stay: Stay, periods: Sequence[Period]) -> None:
     runs_s = periods_s(stay.of(Kind.MATTRESS))
     # Until someone confirms the infant, the signals may be another's.
-    doubts = (s for s in stay.of(Kind.TECHNICAL) if s.subject == Condition.INFANT_UNCONFIRMED)
-    in_doubt_s = periods_s(doubts)
+    in_doubt_s = periods_s(stay.unconfirmed)
     for period in periods:
         period.mattress_s = round(seconds_within(runs_s, period.start_s, period.end_s), 1)
         episodes = stay.episodes_between(period.counted_s, period.end_s)

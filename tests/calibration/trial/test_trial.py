@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shutil
 
 import numpy as np
@@ -165,6 +166,20 @@ def test_copies_damage_and_stays_of_no_study_are_named_and_left_out(stays, capsy
     assert "copy" in reasons["other/again"] and "damaged" in reasons["other/damaged"]
     assert "no study" in reasons["other/plain"] and "other/plain" in capsys.readouterr().out
     assert after["rate_ratio"] == before["rate_ratio"]
+
+
+def test_a_folder_that_cannot_be_read_is_named_among_the_exclusions(stays, monkeypatch):
+    (stays / "cot9").mkdir()
+    scandir = os.scandir
+
+    def barred(path):  # permissions would not bar root
+        if str(path).endswith("cot9"):
+            raise PermissionError(13, "Permission denied", str(path))
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", barred)
+    (left_out,) = result_of(stays)[0]["exclusions"]["stays"]
+    assert left_out == {"stay": "cot9", "reason": "it cannot be read: Permission denied"}
 
 
 def test_an_arm_that_the_seed_does_not_give_and_a_changed_protocol_are_deviations(stays):
