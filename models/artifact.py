@@ -79,10 +79,6 @@ class ArtifactModel:
 
     logistic: Logistic
 
-    @property
-    def selected(self) -> tuple[str, ...]:
-        return tuple(FEATURES[column] for column in np.flatnonzero(self.logistic.weights))
-
     def probability(self, rows: Floats) -> Floats:
         return self.logistic.probability(rows)
 

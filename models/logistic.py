@@ -47,7 +47,6 @@ class LogisticFit:
 
     model: Logistic
     standard_errors: Floats
-    intercept_error: float
     log_likelihood: float
     converged: bool  # False when the classes separate and there is no ridge
 
@@ -77,7 +76,6 @@ def fit_logistic(
     return LogisticFit(
         model=Logistic(coefficients[:-1], float(coefficients[-1])),
         standard_errors=errors[:-1],
-        intercept_error=float(errors[-1]),
         log_likelihood=_log_likelihood(design @ beta, y, counts),
         converged=converged,
     )

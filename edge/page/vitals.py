@@ -7,12 +7,10 @@ from typing import Any
 
 from edge.page.history import Piece
 from edge.signals.types import Quality, RateSource, Signals
+from edge.stay.vitals import BREATHS_AVERAGED, NO_BREATH_S
 
 BEATS_AVERAGED = 6
-BREATHS_AVERAGED = 8
-# After this long with no beat, or no breath, the rate reads 0.
-NO_BEAT_S = 4.0
-NO_BREATH_S = 10.0
+NO_BEAT_S = 4.0  # after this the rate is 0
 
 
 def vitals(pieces: Sequence[Piece]) -> dict[str, Any] | None:

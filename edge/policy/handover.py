@@ -7,20 +7,22 @@ from edge.policy.table import RULES
 class Handover:
     def __init__(self) -> None:
         self.unseen: frozenset[Condition] = frozenset()  # what no signal has ruled out
-        self.owed: frozenset[Condition] = frozenset()  # raised, and not yet seen to end
+        self.unresolved: frozenset[Condition] = frozenset()  # raised, and not yet seen to end
         self._held: frozenset[Condition] = frozenset()
 
     def complete(self, conditions: frozenset[Condition]) -> frozenset[Condition]:
         """The conditions, and the technical one that stands in for any that went out of sight."""
         self._held = conditions & MEASURED
-        self.owed = (self.owed & self.unseen) | self._held
-        priority = max((RULES[each].priority for each in self.owed - self._held), default=None)
+        self.unresolved = (self.unresolved & self.unseen) | self._held
+        priority = max(
+            (RULES[each].priority for each in self.unresolved - self._held), default=None
+        )
         stand_ins = (Condition.UNRESOLVED, Condition.UNRESOLVED_SEVERE)
         return conditions | {each for each in stand_ins if RULES[each].priority == priority}
 
     def acknowledge(self) -> None:
         """Somebody has come, and can see the infant even if the box cannot."""
-        self.owed = self._held
+        self.unresolved = self._held
 
-    def restore(self, owed: frozenset[Condition]) -> None:
-        self.owed, self.unseen = owed & MEASURED, MEASURED
+    def restore(self, unresolved: frozenset[Condition]) -> None:
+        self.unresolved, self.unseen = unresolved & MEASURED, MEASURED

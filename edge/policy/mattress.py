@@ -31,13 +31,13 @@ class Limit(NamedTuple):
     def allowance_s(self, past: list[Run], t_s: float) -> float:
         """The longest run from now that keeps every window within the limit.
 
-        The window that ends with the run must hold the rest that is owed. So go back until that
-        much rest has passed; what ran in that stretch comes off the allowance.
+        Each window must hold `window_s - most_s` of rest. So go back until that much rest has
+        passed, and take what ran in that time off the allowance.
         """
-        allowance_s, owed_s = self.most_s, self.window_s - self.most_s
+        allowance_s, rest_needed_s = self.most_s, self.window_s - self.most_s
         for start_s, end_s in reversed(past):
-            owed_s -= t_s - end_s
-            if owed_s <= 0:
+            rest_needed_s -= t_s - end_s
+            if rest_needed_s <= 0:
                 break
             allowance_s -= end_s - start_s
             t_s = start_s
@@ -48,7 +48,7 @@ class Limit(NamedTuple):
         spare_s, later_runs_s = self.most_s - OVERRUN_S - length_s, 0.0
         for start_s, end_s in reversed(past):
             if later_runs_s + end_s - start_s > spare_s:
-                # This run is one too many: wait until the rest since its end is what is owed.
+                # This run is one too many: wait until a whole window's rest has followed it.
                 return end_s + later_runs_s + self.window_s - self.most_s + 0.001
             later_runs_s += end_s - start_s
         return -math.inf

@@ -94,7 +94,7 @@ class Policy:
             "version": SNAPSHOT_VERSION,
             "runs_s": [list(run) for run in self._mattress.history(self._t_s, cannot_run)],
             "latched": sorted(condition.value for condition in self._alarms.unacknowledged),
-            "under_way": sorted(condition.value for condition in self._handover.owed),
+            "under_way": sorted(condition.value for condition in self._handover.unresolved),
         }
 
     def restore(self, snapshot: Any) -> None:

@@ -1,6 +1,6 @@
 """A stay as the ward round asks about it: its events, its days, one sheet, and each event's strip.
 
-The live page's process and the uplink use this too, so it needs only numpy and reads in pieces.
+The live page's process and the uplink use this too, so it reads the files in pieces.
 """
 
 from edge.round.days import day_rows

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from edge.config.round import RoundSettings
+from edge.events.abh import BRADYCARDIA_LAG_S, DESATURATION_LAG_S
 from edge.records import Kind
 from edge.round.stretches import Stretch, during, periods_s
 from edge.stay.reviews import Reviews, Verdict
 
-MEASURED = (Kind.ASYSTOLE, Kind.PAUSE, Kind.BRADYCARDIA, Kind.DESATURATION, Kind.ABH)
 SEVERITIES = ("mild", "ungraded", "moderate", "severe")  # from the least to the most worrying
-# How long after a pause's end each still accompanies it (Lee et al. 2012).
-LAGS_S: dict[str, float] = {Kind.BRADYCARDIA: 25.0, Kind.DESATURATION: 38.0}
+# How long after a pause's end each still accompanies it.
+LAGS_S: dict[str, float] = {
+    Kind.BRADYCARDIA: BRADYCARDIA_LAG_S,
+    Kind.DESATURATION: DESATURATION_LAG_S,
+}
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,11 +15,11 @@ from edge.records import Kind
 from edge.round.episodes import Episode
 from edge.round.stay import Stay
 from edge.round.stretches import Stretch, during, mapping, number, periods_s, seconds_within
+from edge.round.times import DAY_S
 from edge.stay import files, vitals
 from edge.stay.rows import row_pieces
 from models.arrays import Floats
 
-DAY_S = 86400
 FASTEST_BPM = 350
 LOW_SPO2_PCT = 80
 # The events that each column of vitals.csv can show.

@@ -11,8 +11,9 @@ from pathlib import Path
 from edge.conditions import Condition
 from edge.config.round import RoundSettings
 from edge.errors import UsageError
+from edge.events.assessed import MEASURED
 from edge.records import Kind
-from edge.round.episodes import MEASURED, Episode, find_episodes
+from edge.round.episodes import Episode, find_episodes
 from edge.round.stretches import Pairing, Record, Stretch, mapping, number
 from edge.round.times import Times
 from edge.stay import files

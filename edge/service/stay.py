@@ -14,6 +14,7 @@ import numpy as np
 from edge.conditions import Condition
 from edge.config import Config
 from edge.errors import UsageError
+from edge.events.assessed import MEASURED
 from edge.events.equipment import Equipment
 from edge.forecast.apnea.refitters import ProcessRefitter
 from edge.pipeline import ESSENTIAL, Pipeline, Results
@@ -280,7 +281,7 @@ class LiveStay:
         t_s = self.pipeline.t_s
         urgent = any(event.kind in URGENT for event in events)
         # The page reads the last event from the disk.
-        ended = any(event.kind in strips.KINDS and event.state == "end" for event in events)
+        ended = any(event.kind in MEASURED and event.state == "end" for event in events)
         if urgent or ended or t_s - self._batched_s >= BATCH_S:
             self.flush()
             if any(event.kind is Kind.STUDY for event in events):

@@ -24,13 +24,12 @@ def software_version() -> str:
 
 
 def _plain(value: Any) -> Any:
-    """Stays get shared, so a URL's login and any setting marked `secret` are left out."""
+    """Stays get shared, so a URL's login is left out."""
     if is_dataclass(value):
         return {
             # A renamed setting keeps the name that earlier stays have.
             field.metadata.get("formerly", field.name): _plain(getattr(value, field.name))
             for field in fields(value)
-            if not field.metadata.get("secret")
         }
     if isinstance(value, tuple):
         return [_plain(item) for item in value]

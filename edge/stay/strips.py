@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.config.schema import StripSettings
+from edge.events.assessed import MEASURED
 from edge.records import Event, Kind
 from edge.stay import files
 from hal.blocks import Block, Channel, join_alike, sample_index
@@ -27,7 +28,6 @@ from models.arrays import Floats
 
 STRIP_VERSION = 1
 BEFORE_S, AFTER_S, LONGEST_S = 20, 20, 240
-KINDS = frozenset({Kind.PAUSE, Kind.BRADYCARDIA, Kind.ASYSTOLE, Kind.DESATURATION, Kind.ABH})
 CHANNELS = (Channel.ECG, Channel.PPG, Channel.RESP, Channel.SPO2)
 # An onset can be dated this long before the box knows of it.
 LATEST_NEWS_S = 70
@@ -63,7 +63,7 @@ class StripKeeper:
             return
         self._blocks.append(block)
         for event in events:
-            if event.kind in KINDS:
+            if event.kind in MEASURED:
                 self._follow(event)
         try:
             self._save_complete(block.end_ms)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+from edge.children import child_environment
 from models.bundle import Bundle
 from models.errors import ModelError
 
@@ -18,7 +19,9 @@ def try_in_child(data: bytes) -> None:
     # -P keeps the working folder, which may be a stranger's USB stick, off the import path.
     command = [sys.executable, "-P", "-m", __name__]
     try:
-        child = subprocess.run(command, input=data, capture_output=True, timeout=TIMEOUT_S)
+        child = subprocess.run(
+            command, input=data, capture_output=True, timeout=TIMEOUT_S, env=child_environment()
+        )
     except subprocess.TimeoutExpired:
         raise ModelError(f"its test vectors took over {TIMEOUT_S} s; {_AGAIN}") from None
     if child.returncode == REFUSED:

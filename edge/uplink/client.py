@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import NoReturn
 
 from edge.config import Config
+from edge.events.assessed import MEASURED
 from edge.stay import files, stays
 from edge.uplink.broker import RETRY_S, BrokerError, Connection, Login
 from edge.uplink.days import unsettled_days
-from edge.uplink.events import MEASURED, EventFeed
+from edge.uplink.events import EventFeed
 from edge.uplink.health import Health
 from edge.uplink.messages import STATUS_EVERY_S, Message, Subject, encode, topic
 from edge.uplink.offers import Offers

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from edge.events.assessed import MEASURED
 from edge.records import Kind
 from edge.stay import files
 from edge.stay.clock import WallClock
@@ -12,9 +13,9 @@ from edge.study.blinding import gives_arm_away
 from edge.uplink.messages import Message, decode_record
 from edge.uplink.progress import Progress
 
-MEASURED = frozenset({Kind.PAUSE, Kind.BRADYCARDIA, Kind.ASYSTOLE, Kind.DESATURATION, Kind.ABH})
 # Notes, controls, settings and a study's allocations are not here, so they never leave the box.
-SENT = MEASURED | {
+SENT = {
+    *MEASURED,
     Kind.PERIODIC_BREATHING,
     Kind.ALARM,
     Kind.SILENCE,

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from edge.config import load_config
 from edge.config.reading import all_keys
 from edge.errors import UsageError
+from edge.stay.settings import settings_event
 
 SMALLEST = """\
 mode = "treat"  # größer
@@ -30,6 +31,12 @@ def test_relative_paths_start_from_the_file(tmp_path):
     assert config.updates.trusted_keys == (tmp_path / "keys/release.pub",)
 
 
+def test_a_renamed_key_is_read_by_either_name_and_stored_by_its_first(tmp_path):
+    old, new = (load(tmp_path, f"[learning.ensemble]\n{k} = false") for k in ("levels", "trends"))
+    assert old == new and not new.learning.ensemble.trends and not new.learning.ensemble.levels
+    assert settings_event(new).details["settings"]["learning"]["ensemble"]["levels"] is False
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-8"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_files_saved_on_windows_read_alike(tmp_path, encoding, newline):
@@ -50,6 +57,8 @@ def test_files_saved_on_windows_read_alike(tmp_path, encoding, newline):
         ("[mattress]\ndisplacement_um = nan", "from 1 to 21"),
         ("[mattress]\nrun_s = true", "a number"),
         ('[updates]\ntrusted_keys = "a.pub"', "a list"),
+        ("[learning.ensemble]\nlevels = 1", "levels under [learning.ensemble] is 1"),
+        ("[learning.ensemble]\nlevels = true\ntrends = false", "keep only trends"),
         ("mode = “treat”", 'straight "quotes"'),
         ('state_dir = "C:\\Users\\cot"', "forward slashes"),
         (SMALLEST.encode("cp1252"), "line 1 is not UTF-8"),

@@ -117,25 +117,20 @@ def test_alarms_go_on_from_numerics_while_another_client_holds_the_waves(tmp_pat
         assert not status["counts"]["pause"]
 
 
-def test_status_shows_what_the_monitor_refused_and_accepted(tmp_path, capsys):
-    with Rig(tmp_path) as rig:
-        rig.serve(well_infant().blocks(60_000), SPEED).inject(Fault.FEW_LABELS)
-        rig.start()
-        rig.wait_for(lambda status: status["counts"]["breaths"])
-        assert main(["status", "--config", str(rig.config)]) == 0
-    said = capsys.readouterr().out
-    assert "Waves accepted: II, resp, pleth" in said
-    assert "(set failed) to the wave list request" in said
-
-
-def test_no_identifier_reaches_a_log_or_a_file(tmp_path):
+def test_status_shows_what_the_monitor_refused_and_no_identifier_is_kept(tmp_path, capsys):
     setup = Setup(noise_share=2e-3)
     with Rig(tmp_path, tables="[recording]\nenabled = true\n") as rig:
         monitor = rig.serve(well_infant().blocks(60_000), SPEED, setup)
+        monitor.inject(Fault.FEW_LABELS)
         monitor.inject(Fault.NOISE, duration_s=1, at_signal_s=20)  # damaged frames tempt a dump
-        rig.start("--duration", 90)
-        written = json.dumps(rig.reach(10)).encode()
-        rig.finish()
+        rig.start()
+        rig.reach(10)
+        assert main(["status", "--config", str(rig.config)]) == 0
+        written = json.dumps(rig.reach(60)).encode()
+        rig.stop()
+    said = capsys.readouterr().out
+    assert "Waves accepted: II, resp, pleth" in said
+    assert "(set failed) to the wave list request" in said
     files = [file for file in tmp_path.rglob("*") if file.is_file()]
     assert {"log.txt", "events.jsonl", "summary.json"} <= {file.name for file in files}
     assert any(file.parent.name == "waves" for file in files)

@@ -53,7 +53,7 @@ def test_wald_selection_agrees_with_one_built_on_scikit_learn(examples):
     model = ArtifactModel.fit(rows, labels)
     assert {0, 5, 13} <= set(kept)
     assert len(kept) <= 5
-    assert model.selected == tuple(FEATURES[column] for column in kept)
+    assert np.flatnonzero(model.logistic.weights).tolist() == kept
     np.testing.assert_allclose(model.probability(rows), p, atol=1e-5)
 
 

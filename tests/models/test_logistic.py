@@ -28,7 +28,6 @@ def test_standard_errors_of_a_two_by_two_table_are_woolfs():
     fit = fit_logistic([[1], [1], [0], [0]], [1, 0, 1, 0], row_weights=[30, 10, 15, 45])
     assert fit.model.weights[0] == pytest.approx(np.log(9))
     assert fit.standard_errors[0] == pytest.approx(np.sqrt(1 / 30 + 1 / 10 + 1 / 15 + 1 / 45))
-    assert fit.intercept_error == pytest.approx(np.sqrt(1 / 15 + 1 / 45))
 
 
 def test_separated_classes_are_reported_and_a_ridge_settles_them():
