@@ -17,9 +17,8 @@ def child_environment() -> dict[str, str]:
     return {**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
-def deprioritise(pid: int, nicer_by: int) -> None:
-    """Behind this process for the processor, and first to be killed if memory runs out."""
-    niceness = min(os.getpriority(os.PRIO_PROCESS, 0) + nicer_by, LOWEST_PRIORITY)
+def deprioritise(pid: int, niceness: int) -> None:
+    """Further back for the processor, and first to be killed if memory runs out."""
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, pid, niceness)
     with suppress(OSError):  # Linux only

@@ -114,7 +114,7 @@ class PageProcess:
                 try:
                     theirs.close()
                     listener.close()
-                    deprioritise(child.pid, NICER_BY)
+                    deprioritise(child.pid, os.getpriority(os.PRIO_PROCESS, 0) + NICER_BY)
                     self._feed(ours)
                 finally:
                     child.kill()
