@@ -96,6 +96,8 @@ def _forecast_line(name: str, audit: Mapping[str, Any]) -> str:
             f" (warned of {audit['caught']} of {audit['events']} scored events, "
             f"{audit['caught_by_chance']} expected by chance)"
         )
+    if audit.get("warnings"):  # the count on the line of events is of all forecasts together
+        outputs = f"gave {audit['warnings']} of the warnings; {outputs}"
     return (
         f"{name.capitalize()} forecast: {audit['verdict']} on this infant{score}; "
         f"{'FAILED and off' if audit['failed'] else outputs}"
