@@ -5,13 +5,20 @@ PYTEST_FLAGS ?= -q -n 3 --dist loadfile
 BIN := .venv/bin
 EXTRAS := formats,ward,cluster
 PIP := -m pip install --quiet --disable-pip-version-check
-# Runs each named module of benchmarks/ in turn.
-benchmarks = @for name in $(1); do echo "== $$name"; \
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
+# Modules of benchmarks/. Each list begins with its longest, so that the cores finish together.
+TIMED := timing speed.released speed.latency page
+FORECASTS := forecast.apnea forecast.trust forecast.warning forecast.rhythm \
+	forecast.early_detection forecast.mixtures forecast.point_process forecast.fitzhugh_nagumo
+DETECTORS := infant.detectors infant breathing.spliced report.truth heart.beats heart.spliced \
+	heart.electrode_noise heart.alarms breathing.movement breathing.breaths
+TRIALS := trial.quick_against_full trial.coverage
+COSTS := speed.whole_record report link ward.page recordings speed.updates
+results = $(1:%=out/bench/%.txt)
+logged = @benchmarks/logged.sh $(call results,$(1))
 
 .DEFAULT_GOAL := help
 .PHONY: help install demo test lint factory peers bench bench-detectors bench-forecasts bench-speed
-.PHONY: bench-trials soak kills fuzz link-week test-arm test-numpy2 test-installs hil systemd-check systemd-test
+.PHONY: bench-costs bench-trials soak kills fuzz link-week test-arm test-numpy2 test-installs hil systemd-check systemd-test
 
 help:
 	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "%-16s %s\n", $$1, $$2}'
@@ -39,42 +46,48 @@ factory: .venv/.installed  ## make the factory bundle again
 
 peers: .venv-peers/.installed  ## install the benchmarks' peers into .venv-peers
 
-bench: bench-speed bench-detectors bench-forecasts bench-trials  ## rerun the figures, each beside its peer
+bench: .venv/.test-tools peers  ## the figures, into out/bench; use -j2, and delete that folder to start afresh
+	@$(MAKE) --no-print-directory bench-speed
+	@$(MAKE) --no-print-directory --output-sync bench-trials bench-costs bench-forecasts bench-detectors
 
-bench-speed: .venv/.test-tools peers  ## replay, the live service, the mixtures and the point process
-	$(BIN)/cotside timing --seconds 300
-	$(call benchmarks,speed.released speed.whole_record speed.latency speed.updates)
-	$(call benchmarks,forecast.mixtures forecast.point_process recordings link page report report.cluster ward.page)
+# These measure wall time, so they take turns whatever -j says.
+bench-speed: .venv/.test-tools  ## replay, the live service and its page; needs a quiet machine
+	@for result in $(call results,$(TIMED)); do $(MAKE) --no-print-directory $$result || exit; done
 
-bench-detectors: .venv/.test-tools peers  ## beats, breaths, movement and events
-	$(call benchmarks,heart.beats heart.alarms heart.electrode_noise heart.spliced)
-	$(call benchmarks,breathing.breaths breathing.spliced breathing.movement)
-	$(call benchmarks,infant infant.detectors infant.delays report.truth)
+bench-costs: $(call results,$(COSTS))  ## long records and stays, the link, the ward and updates
 
-bench-forecasts: .venv/.test-tools  ## the warning, its trust, and the papers' models
-	$(call benchmarks,forecast.warning forecast.trust forecast.apnea forecast.rhythm)
-	$(call benchmarks,forecast.early_detection forecast.fitzhugh_nagumo)
+bench-detectors: $(call results,$(DETECTORS))  ## beats, breaths, movement and events
 
-bench-trials: .venv/.installed  ## whether a trial's interval holds the true ratio
-	$(call benchmarks,trial.coverage trial.quick_against_full)
+bench-forecasts: $(call results,$(FORECASTS))  ## the warning, its trust, and the papers' models
+
+bench-trials: $(call results,$(TRIALS))  ## whether a trial's interval holds the true ratio
+
+out/bench/%.txt: | .venv/.test-tools
+	$(call logged,$*) $(BIN)/python -m benchmarks.$*
+
+out/bench/timing.txt: | .venv/.installed
+	$(call logged,timing) $(BIN)/cotside timing --seconds 90
+
+$(call results,$(FORECASTS) infant.detectors): | out/bench/cohort.txt
+$(call results,heart.beats breathing.breaths forecast.point_process): | peers
 
 soak: .venv/.installed  ## 72 hours, sped up, with faults, refits and updates
-	$(call benchmarks,speed.soak)
+	$(call logged,$@) $(BIN)/python -m benchmarks.speed.soak
 
 kills: .venv/.test-tools  ## kill the service 200 times, and time the enable pin's fall
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.hil.kills $(KILLS_FLAGS)
 
 fuzz: .venv/.test-tools  ## a million damaged inputs to the monitor link
-	$(call benchmarks,link.fuzz)
+	$(call logged,$@) $(BIN)/python -m benchmarks.link.fuzz
 
 link-week: .venv/.test-tools  ## seven days of the link on a simulated clock
-	$(call benchmarks,link.week)
+	$(call logged,$@) $(BIN)/python -m benchmarks.link.week
 
 hil: .venv/.test-tools  ## the tests over the serial link alone, one at a time, as a bench needs
 	$(BIN)/python -m pytest tests/hil
 
 test-arm: .venv/.installed  ## the same events on aarch64 wheels, under QEMU
-	benchmarks/platforms/arm.sh
+	$(call logged,$@) benchmarks/platforms/arm.sh
 
 test-numpy2:  ## the tests with numpy 2 and ai-edge-litert
 	$(PYTHON) -m venv .venv-numpy2
@@ -84,7 +97,7 @@ test-numpy2:  ## the tests with numpy 2 and ai-edge-litert
 	.venv-numpy2/bin/python -m pytest $(PYTEST_FLAGS)
 
 test-installs:  ## the demo, installed from a wheel and from a git URL
-	PYTHON=$(PYTHON) benchmarks/platforms/installs.sh
+	$(call logged,$@) env PYTHON=$(PYTHON) benchmarks/platforms/installs.sh
 
 systemd-check: .venv/.installed  ## verify the units and rate their hardening
 	systemd/check.sh

@@ -1,9 +1,8 @@
-"""Breaths on real records beside NeuroKit2, artifact on the McCRIBS labels, and the cost."""
+"""Breaths on real records beside NeuroKit2, and artifact on the McCRIBS labels."""
 
 import csv
 import subprocess
 import tempfile
-import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,7 +20,6 @@ from edge.signals.heart import HeartStage
 from edge.signals.intake import Intake
 from edge.signals.types import RESP_HZ, Quality
 from hal.blocks import Samples
-from hal.virtual.infant import VirtualInfant
 from models.artifact import EXCERPT_HZ, EXCERPT_S, ArtifactModel, features
 from models.bundle import load_factory
 
@@ -137,23 +135,6 @@ def _accuracy(scores: Samples, called: np.ndarray, moving: np.ndarray) -> list[s
     return [*cells, auc_interval(scores, moving).text()]
 
 
-def cost(model: ArtifactModel) -> None:
-    rows = []
-    for block_s, duration_s in ((1, 600), (600, 3600)):
-        intake, heart, inputs = Intake(), HeartStage(), []
-        for block in VirtualInfant(1, duration_s).blocks(block_s * 1000):
-            if waves := intake.waves(block):
-                inputs.append((waves, heart.heart(waves)))
-        runs_s = []
-        for _ in range(3):
-            stage, started_s = BreathStage(model, BreathSettings()), time.process_time()
-            for each in inputs:
-                stage.breathing(*each)
-            runs_s.append((time.process_time() - started_s) / duration_s)
-        rows.append([block_s, f"{1000 * min(runs_s):.2f}", f"{3600 * min(runs_s):.2f}"])
-    print_table(("Block, s", "CPU ms for each second", "CPU s for each hour"), rows)
-
-
 if __name__ == "__main__":
-    for part in (detection, artifact, cost):
+    for part in (detection, artifact):
         part(load_factory().artifact)

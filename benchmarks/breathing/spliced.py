@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from benchmarks.breathing.respiration import MarkedResp, looped, pics, ripple, with_pause
-from benchmarks.forecast.cohorts import virtual_infant
 from benchmarks.heart.ecg import signals_of, started
 from benchmarks.heart.splicing import retimed
 from benchmarks.support import f1, match_counts, print_table
@@ -164,7 +163,7 @@ def simulated(infants: int, hours: float) -> None:
     ordinary, scripted = Tally(), Tally()
     counts, periodic = np.zeros(3), np.zeros(6)
     for number in range(infants):
-        pair = virtual_infant(number, 0.7, hours), scripted_infant(8_000_001 + number)
+        pair = VirtualInfant(7_000_001 + number, hours * 3600), scripted_infant(8_000_001 + number)
         for infant, tally in zip(pair, (ordinary, scripted), strict=True):
             signals, truth = signals_of(infant.blocks(BLOCK_MS)), infant.truth
             events = EventDetector().detect(signals)

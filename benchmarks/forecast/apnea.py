@@ -1,17 +1,16 @@
-"""The apnea forecast on simulated infants, and its manners on real records.
+"""The apnea forecast on simulated infants.
 
-python -m benchmarks.forecast.apnea [held_out] [retraining] [size] [real]
+python -m benchmarks.forecast.apnea [held_out] [retraining] [size]
 """
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.forecast.infants import NO_REFITS, NO_SIGNS, PLAIN, VARIED, infants, records
+from benchmarks.cohort import NO_REFITS, NO_SIGNS, PLAIN, VARIED, infants, records
 from benchmarks.forecast.warning import run as run_warning
-from benchmarks.support import DATA_DIR, print_table, run_parts
+from benchmarks.support import print_table, run_parts
 from calibration import protocol
 from calibration.apnea import fair
 from calibration.apnea.frames import frame_correlations, frames_of
@@ -21,11 +20,8 @@ from calibration.parallel import map_parallel
 from calibration.scoring import TABLE_HEADER, event_spans, score_streams
 from calibration.warning.evaluation import pooled_rows
 from edge.config import Config
-from edge.forecast.apnea.refitters import InlineRefitter
 from edge.forecast.apnea.settings import LearningSettings
-from edge.pipeline import Pipeline
 from edge.records import Kind
-from hal.recordings import open_recording
 from models.apnea.ensemble import EnsembleSettings, support
 from models.apnea.model import Donor
 from models.apnea.projection import TRENDS_KEY, Correlations, Form, Trends
@@ -36,9 +32,6 @@ from models.bundle import load_factory
 SIZES = (
     (1, 2, 2, 10),
     (3, 4, 2, 10),
-    (3, 4, 2, 100),
-    (3, 4, 3, 10),
-    (9, 4, 2, 10),
     (50, 10, 2, 10),
 )
 
@@ -118,37 +111,5 @@ def frame_risks(donor: Donor, correlations: Correlations, trends: Trends) -> Flo
     return fair.frame_means(risks)
 
 
-def real() -> None:
-    """The factory bundle on real records with no apnea in them, through the whole pipeline."""
-    excerpts = sorted((DATA_DIR / "pics" / "excerpts").glob("*_ecg.hea"))
-    groups = {
-        "PICS excerpts (preterm, no PPG)": [
-            [path, path.with_name(path.name.replace("_ecg", "_resp"))] for path in excerpts
-        ],
-        "BIDMC (adults)": [[path] for path in sorted((DATA_DIR / "bidmc").glob("*.hea"))],
-    }
-    rows = []
-    for name, inputs in groups.items():
-        said = [each for each in map(risks_of, inputs) if len(each)]
-        risks = np.concatenate([each[:, 1] for each in said])
-        spread = "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(risks, [0.5, 0, 1]))
-        first_s = [each[0, 0] for each in said]
-        first = f"{np.median(first_s):.0f} ({max(first_s):.0f})"
-        warned = np.concatenate([each[:, 2] for each in said]).mean()
-        rows.append([name, f"{len(said)} of {len(inputs)}", first, spread, f"{warned:.1%}"])
-    header = ["Records", "With a risk", "First risk (s): median (latest)", "Risk: median (range)"]
-    print_table([*header, "Time under warning"], rows)
-
-
-def risks_of(paths: list[Path]) -> Floats:
-    """A row for each known risk: its time, the risk, and whether a warning was on."""
-    pipeline, said = Pipeline(Config(), load_factory(), InlineRefitter()), []
-    for block in open_recording(paths).blocks(10_000):
-        risks = pipeline.process(block).risks
-        said += [(*risk[:2], pipeline.forecasts.apnea.warning) for risk in risks]
-    rows = np.array(said, float).reshape(-1, 3)
-    return rows[~np.isnan(rows[:, 1])]
-
-
 if __name__ == "__main__":
-    run_parts(held_out, retraining, size, real)
+    run_parts(held_out, retraining, size)

@@ -4,12 +4,11 @@ The yardstick is the rise of the newest interval alone, with its threshold set o
 infants below to give as many false detections as the models do there.
 """
 
-import time
 from collections.abc import Sequence
 
 import numpy as np
 
-from benchmarks.forecast.cohorts import cohort
+from benchmarks import cohort
 from benchmarks.heart.ecg import pics_excerpts, signals_of
 from benchmarks.heart.splicing import splice
 from benchmarks.support import DATA_DIR, print_table
@@ -26,12 +25,11 @@ from models.bundle import load_factory
 from models.early.model import WINDOW_S, EarlyModel
 
 SPLICED_S, SPLICED_EVERY_S = 2400, 120
-GATE_HOURS = 4  # of each simulated infant
 HOUR_TICKS = 3600 * TICK_HZ
 
 
-def detected_s(model: EarlyModel, signals: Signals, gated: bool = True) -> Floats:
-    return known_s(EarlyDetector(model, gated=gated).report(signals), Kind.EARLY_BRADYCARDIA)
+def detected_s(model: EarlyModel, signals: Signals) -> Floats:
+    return known_s(EarlyDetector(model).report(signals), Kind.EARLY_BRADYCARDIA)
 
 
 def hours_of(records: Sequence[Signals]) -> float:
@@ -58,30 +56,8 @@ def censored_rate(model: EarlyModel) -> str:
     return f"{np.mean(rates):.2f} ({min(rates):.1f} to {max(rates):.1f})"
 
 
-def gate_row(name: str, model: EarlyModel, records: Sequence[Signals]) -> list[object]:
-    gated, ungated = ([detected_s(model, s, on) for s in records] for on in (True, False))
-    lost = sum(len(np.setdiff1d(b, a)) for a, b in zip(gated, ungated, strict=True))
-    slowing = np.hstack([CourseStream().course(signals.beats).slowing for signals in records])
-    counts = [sum(map(len, each)) for each in (ungated, gated)]
-    return [name, f"{hours_of(records):.1f}", f"{np.mean(slowing >= SLOWING):.1%}", *counts, lost]
-
-
-def costs_ms(model: EarlyModel, signals: Signals, block_s: int) -> Floats:
-    """The CPU time of each block: the least of three runs, which sheds the machine's other work."""
-    ticks = block_s * TICK_HZ
-    blocks = [signals.between(first, first + ticks) for first in range(0, signals.ticks, ticks)]
-    costs = np.empty((3, len(blocks)))
-    for run in costs:
-        detector = EarlyDetector(model)
-        for index, block in enumerate(blocks):
-            began = time.process_time()
-            detector.report(block)
-            run[index] = 1000 * (time.process_time() - began)
-    return costs.min(axis=0)
-
-
 def main() -> None:
-    model, infants = load_factory().early, cohort(0.7)
+    model, infants = load_factory().early, cohort.infants(cohort.PLAIN)
     simulated = EarlyScore.of([tally_infant(model, infant) for infant in infants])
     rise = with_threshold(RiseAlone(**vars(model)), infants, simulated.false_per_h.value)
     simulated_rise = EarlyScore.of([tally_infant(rise, infant) for infant in infants])
@@ -110,21 +86,6 @@ def main() -> None:
             [name, sum(len(detected_s(each, signals)) for signals in real), censored_rate(each)]
             for name, each in (("CHSMM", model), ("Rise alone", rise))
         ],
-    )
-
-    starts = [infant.signals.between(0, GATE_HOURS * HOUR_TICKS) for infant in infants]
-    named = {"Simulated infants": starts, "Spliced real beats": spliced, "Real ECG": real}
-    print_table(
-        ("Records", "Hours", "Beats scored", "Detections, no gate", "With it", "Lost or delayed"),
-        [gate_row(name, model, records) for name, records in named.items()],
-    )
-
-    hours = [infant.signals.between(0, HOUR_TICKS) for infant in infants]
-    long_s = np.mean([costs_ms(model, hour, 600).sum() for hour in hours]) / 1000
-    live_ms = np.hstack([costs_ms(model, hour, 1) for hour in hours[:2]])
-    print_table(
-        ("CPU for an hour in long blocks, s", "For a 1 s block: median, ms", "Mean", "Most"),
-        [[f"{each:.2f}" for each in (long_s, np.median(live_ms), live_ms.mean(), live_ms.max())]],
     )
 
 

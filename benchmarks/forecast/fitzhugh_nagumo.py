@@ -18,11 +18,11 @@ from models.early.learning import Recipe
 A1, A2 = 0.6, 0.8
 SAMPLE_HZ = 10
 RECORD_S, ONSET_S, PUSH_S, WINDOW_S = 400, 300, 5, 10
-# Each variable's mean square over the record, against the noise's. The paper's is the first.
-SIGNAL_TO_NOISE_DB = (5, -5)
+# Each variable's mean square over the record, against the noise's.
+SIGNAL_TO_NOISE_DB = 5
 TRAINING_SEGMENTS = 40
 TEST_RECORDS = 30  # of each dynamic
-ROUNDS = 5
+ROUNDS = 3
 WINDOW = WINDOW_S * SAMPLE_HZ
 # Windows that touch the excitation start every 0.2 s, the rest every 10 s; each counts for its gap.
 STARTS_S = np.unique(
@@ -64,8 +64,8 @@ def trajectory(a: float) -> Floats:
     return found.y.T
 
 
-def records(clean: Floats, count: int, db: float, rng: np.random.Generator) -> Floats:
-    spread = np.sqrt((clean**2).mean(axis=0) / 10 ** (db / 10))
+def records(clean: Floats, count: int, rng: np.random.Generator) -> Floats:
+    spread = np.sqrt((clean**2).mean(axis=0) / 10 ** (SIGNAL_TO_NOISE_DB / 10))
     return clean + spread * rng.normal(size=(count, *clean.shape))
 
 
@@ -73,17 +73,17 @@ def windows(record: Floats, starts_s: Floats) -> Floats:
     return record[np.rint(starts_s * SAMPLE_HZ).astype(int)[:, None] + np.arange(WINDOW)]
 
 
-def trial(variant: Variant, clean: list[Floats], db: float, seed: int) -> list[float]:
+def trial(variant: Variant, clean: list[Floats], seed: int) -> list[float]:
     """Sensitivity, specificity, delay, and the share of a2 excitations taken for a1."""
     rng = np.random.default_rng(seed)
-    training = np.stack([records(each, TRAINING_SEGMENTS, db, rng) for each in clean])
+    training = np.stack([records(each, TRAINING_SEGMENTS, rng) for each in clean])
     excited = training[:, :, ONSET_S * SAMPLE_HZ :][:, :, :WINDOW]
     resting = np.concatenate(training[:, : TRAINING_SEGMENTS // 2, :WINDOW])
     models = [
         learning.fit(segments, states, variant.recipe)
         for segments, states in zip([resting, *excited], variant.states, strict=True)
     ]
-    tested = np.concatenate([records(each, TEST_RECORDS, db, rng) for each in clean])
+    tested = np.concatenate([records(each, TEST_RECORDS, rng) for each in clean])
     rest, first, second = (
         np.array([model.log_likelihoods(windows(each, STARTS_S)).sum(axis=1) for each in tested])
         for model in models
@@ -117,15 +117,14 @@ def best_point(over_rest: Floats, over_a2: Floats) -> list[float]:
 def main() -> None:
     clean = [trajectory(A1), trajectory(A2)]
     rows = []
-    for db in SIGNAL_TO_NOISE_DB:
-        for name, variant in VARIANTS.items():
-            results = np.array([trial(variant, clean, db, seed) for seed in range(ROUNDS)])
-            cells = [f"{each.mean():.2f} ± {each.std():.2f}" for each in results.T]
-            for index, value in enumerate(variant.published if db == SIGNAL_TO_NOISE_DB[0] else ()):
-                cells[index] += f" ({value})"
-            rows.append([db, name, "-".join(map(str, variant.states)), *cells])
+    for name, variant in VARIANTS.items():
+        results = np.array([trial(variant, clean, seed) for seed in range(ROUNDS)])
+        cells = [f"{each.mean():.2f} ± {each.std():.2f}" for each in results.T]
+        for index, value in enumerate(variant.published):
+            cells[index] += f" ({value})"
+        rows.append([name, "-".join(map(str, variant.states)), *cells])
     header = ("Sensitivity, % (paper)", "Specificity, % (paper)", "Delay, s (paper)")
-    print_table(("dB", "Model", "States", *header, "a2 taken for a1, %"), rows)
+    print_table(("Model", "States", *header, "a2 taken for a1, %"), rows)
 
 
 if __name__ == "__main__":

@@ -6,14 +6,13 @@ The rows are the 31 features of simulated infants. Times are CPU seconds on one 
 import os
 import resource
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
-from benchmarks.forecast.cohorts import cohort
+from benchmarks import cohort
 from benchmarks.support import print_table
 from calibration.apnea.frames import frames_of
 from calibration.apnea.training import TrainingOptions, fit
@@ -35,7 +34,7 @@ FULL_SIZE = EnsembleSettings(voters=50, mixtures_per_class=10, components=3)
 
 def make_frames() -> tuple[ApneaModel, Table, Table]:
     """A donor, and the inter-apnea and pre-apnea frames that take the place of all of its own."""
-    infants = cohort(0.7)
+    infants = cohort.infants(cohort.PLAIN)
     options = TrainingOptions(max_donors=1, max_pre_frames=PRE_FRAMES)
     frames = [frames_of(infant) for infant in infants]
     inter = np.concatenate([each.content[~each.pre] for each in frames])[:INTER_FRAMES]
@@ -84,7 +83,7 @@ def refit_in_child(
     learner = Learner(model, settings, refitter)
     for is_pre, frames in ((False, inter), (True, pre)):
         for content in frames:
-            learner.learn(Frame(0, is_pre, content), warned=False)
+            learner.learn(Frame(0, is_pre, content), warned=False, onset_s=None)
     learner.missed()
     began_s, resting_mb = children_cpu_s(), memory_mb(os.getpid())
     added_mb = step_s = 0.0
@@ -127,7 +126,6 @@ def main() -> None:
     with threadpool_limits(1):
         races = [race(rows, *size) for size in ((10, 3), (12, 2), (1, 3))]
     print_table([*header, "Mean log-likelihood", "Largest difference"], races)
-    sizes = (EnsembleSettings(), FULL_SIZE, replace(FULL_SIZE, max_iterations=MAX_ITERATIONS))
     print_table(
         [
             "Voters x mixtures x components, most iterations",
@@ -135,7 +133,7 @@ def main() -> None:
             "Memory added (MB)",
             "Longest step (ms)",
         ],
-        [refit_in_child(model, inter, pre, size) for size in sizes],
+        [refit_in_child(model, inter, pre, size) for size in (EnsembleSettings(), FULL_SIZE)],
     )
 
 

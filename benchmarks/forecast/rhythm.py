@@ -1,6 +1,6 @@
 """The bradycardia forecast and the outlook: on simulated infants, and on a real table."""
 
-from benchmarks.forecast.infants import NO_SIGNS, PLAIN, infants
+from benchmarks.cohort import NO_SIGNS, PLAIN, infants
 from benchmarks.support import DATA_DIR, print_table
 from calibration.rhythm.bradycardia_report import (
     GEE_HEADER,

@@ -1,10 +1,9 @@
 """How trust in the warning is won and lost, and how long the mattress runs.
 
-    python -m benchmarks.forecast.trust [mattress] [closed_loop] [earning] [demotion] [null]
+    python -m benchmarks.forecast.trust [mattress] [earning] [demotion] [null]
 
 The box's hazard model, audit and policy run on the kept steps of simulated infants. The mattress
 hides outcomes from the box, as it does at a cot, but it prevents no event and shakes no signal.
-Only `closed_loop` runs the whole pipeline on an infant who lies on the mattress.
 """
 
 import math
@@ -14,29 +13,24 @@ from itertools import islice
 
 import numpy as np
 
-from benchmarks.forecast.infants import NO_REFITS, NO_SIGNS, PLAIN, VARIED, infants, records
+from benchmarks.cohort import NO_SIGNS, PLAIN, VARIED, infants, records
 from benchmarks.forecast.warning import run
 from benchmarks.support import print_table, run_parts
 from calibration.parallel import map_parallel
 from calibration.scoring import STEPS_AN_HOUR
-from calibration.trial.rehearsal import BLOCK_MS
 from calibration.warning.steps import NAMES
 from edge.conditions import Condition
 from edge.config import Config
-from edge.forecast.apnea.refitters import InlineRefitter
 from edge.forecast.audit import Audit, Evidence, aged
 from edge.forecast.hazard.forecaster import Hazard
 from edge.forecast.hazard.inputs import TARGETS, Seen
 from edge.forecast.trust import Standing, Trust
 from edge.forecast.types import STEP_S, Moment
-from edge.pipeline import Pipeline
 from edge.policy import Policy
-from edge.records import Kind
 from models.bundle import load_factory
 from models.hazard.model import HORIZON_S
 
 DAY_S, DAY_STEPS = 86_400, 24 * STEPS_AN_HOUR
-CLOSED_LOOP_H = 8
 USELESS_STAYS, USELESS_DAYS = 20, 7
 NULL_DAYS, NULL_STAYS, NULL_STAY_DAYS = 400, 1000, 84
 WARNED, CALM = frozenset({Condition.FORECAST}), frozenset()
@@ -118,24 +112,6 @@ def mattress() -> None:
     print_table(["Treat mode", "Mattress on: mean (most)", "Lost trust (demoted)"], rows)
 
 
-def shaken_share(plan) -> float:
-    infant = plan._replace(hours=CLOSED_LOOP_H).source()
-    config = replace(NO_REFITS, mode="treat", allow_unproven_model=True)
-    pipeline, run_s = Pipeline(config, load_factory(), InlineRefitter()), 0.0
-    for block in infant.blocks(BLOCK_MS):
-        for event in pipeline.process(block).events:
-            if event.kind is Kind.MATTRESS:
-                infant.set_mattress(event.state == "start", event.t_s)
-                run_s += event.details.get("duration_s", 0.0)
-    return run_s / pipeline.t_s
-
-
-def closed_loop() -> None:
-    shares = map_parallel(shaken_share, PLAIN[:4], "Stays")
-    header = ["Plain infant", *(str(plan.seed) for plan in PLAIN[:4])]
-    print_table(header, [[f"Mattress on, of {CLOSED_LOOP_H} h", *(f"{x:.1%}" for x in shares)]])
-
-
 def earning() -> None:
     rows = []
     for name, plans in (("Plain", PLAIN), ("Varied", VARIED), ("No signs", NO_SIGNS)):
@@ -210,4 +186,4 @@ def null() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(mattress, closed_loop, earning, demotion, null)
+    run_parts(mattress, earning, demotion, null)

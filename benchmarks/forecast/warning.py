@@ -5,7 +5,7 @@ python -m benchmarks.forecast.warning [plain] [varied] [inputs] [real]
 
 import numpy as np
 
-from benchmarks.forecast.infants import NO_SIGNS, PLAIN, REAL, VARIED, infants, real_infant, records
+from benchmarks.cohort import NO_SIGNS, PLAIN, REAL, VARIED, infants, real_infant, records
 from benchmarks.support import print_table, run_parts
 from calibration.folds import fold_numbers, fold_of, outside
 from calibration.intervals import auc, auc_gain, auc_interval

@@ -37,15 +37,22 @@ def rhythm_rows(cohorts: list[list[Truth]]) -> Iterator[list[str]]:
 
 
 def sign_rows(seeds: range) -> Iterator[list[str]]:
-    for population, precursor in (*((p, DEFAULT_PRECURSOR) for p in POPULATIONS), ("varied", 0)):
-        cohort = map_parallel(partial(steps_of, population, precursor), seeds)
+    """From a part of the seeds, since each infant lives three days."""
+    for population, precursor, parts in (
+        ("plain", DEFAULT_PRECURSOR, 4),
+        ("varied", DEFAULT_PRECURSOR, 2),
+        ("varied", 0, 4),
+    ):
+        cohort = map_parallel(
+            partial(steps_of, population, precursor), seeds[: len(seeds) // parts]
+        )
         rows = list(signs.rows_by_sign(f"{population}, precursor {precursor:g}", cohort))
         yield from rows if precursor else rows[:1]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--infants", type=int, default=24, help="of each population")
+    parser.add_argument("--infants", type=int, default=24, help="of each population; 8 or more")
     seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().infants)
     cohorts = [map_parallel(partial(truth_of, p, DEFAULT_PRECURSOR, 1), seeds) for p in POPULATIONS]
     tables = [

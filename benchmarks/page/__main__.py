@@ -25,8 +25,8 @@ from hal.virtual.infant import VirtualInfant
 from hal.virtual.monitor import Fault
 
 SEED = 1
-MEASURE_S = 60
-TRIALS = 3
+MEASURE_S = 25
+TRIALS = 2
 NOTE_STALENESS = """() => new MutationObserver(() => {
     window.staleMs = document.body.dataset.link === "live" ? null : window.staleMs ?? Date.now();
 }).observe(document.body, { attributes: true })"""

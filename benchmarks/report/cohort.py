@@ -1,6 +1,6 @@
 """The time and memory of `cohort`, on stays and on recordings.
 
-With --long the recordings come to 10 and 100 infant-days too, which takes most of an hour.
+Recordings cost a replay each, so they are measured only with --long, which takes about an hour.
 """
 
 import os
@@ -29,7 +29,7 @@ def main() -> None:
                     os.link(path, copy / path.name)
             rows.append(["Stays", days, *cost("cohort", folder, "--out", f"{folder}-out")])
         rows.append(["The same, resumed", days, *cost("cohort", folder, "--out", f"{folder}-out")])
-        for days in (2, 10, 100) if "--long" in sys.argv else (2,):
+        for days in (2, 10, 100) if "--long" in sys.argv else ():
             folder = top / f"recordings-{days}"
             for number in range(days):
                 repeat_waves(recorded, folder / f"infant{number}", 24)

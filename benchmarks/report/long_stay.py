@@ -23,8 +23,6 @@ def main() -> None:
             return [title, *figures, f"{(stay / files.REPORT).stat().st_size / 1e6:.1f}"]
 
         rows = [row("12 weeks"), row("One day of them", "--from", "40", "--to", "40")]
-        (stay / files.VITALS).unlink()
-        rows.append(row("12 weeks, from before `vitals.csv`"))
     print_table(["Report", *COST_HEADER, "File MB"], rows)
 
 

@@ -1,7 +1,7 @@
 """From a burst's last byte to the output command: python -m benchmarks.speed.latency
 
-The service runs in its own process. The signal is sped up tenfold, so that seven minutes give
-4,000 bursts, and refits are of the paper's full size. The first bursts have a row of their own:
+The service runs in its own process. The signal is sped up tenfold, so that 100 s give
+1,000 bursts, and refits are of the paper's full size. The first bursts have a row of their own:
 they come before their scale and wait for it, two bursts later, whatever the machine's speed.
 """
 
@@ -20,7 +20,7 @@ from edge.timing import EVERYTHING_ON, usage_of
 from hal.virtual.infant import Episode, VirtualInfant
 from hal.virtual.monitor import VirtualMonitor
 
-SIGNAL_S, SPEED = 4200, 10
+SIGNAL_S, SPEED = 1030, 10
 UNSCALED_BURSTS = 2
 LEARNING = """
 [learning]
@@ -62,7 +62,7 @@ def family_mb(pid):
 
 def measure(folder):
     (folder / "cotside.toml").write_text(EVERYTHING_ON + LEARNING)
-    script = [Episode(t_s, "central", 25, nadir_bpm=65) for t_s in (1300, 2600, 3900)]
+    script = [Episode(t_s, "central", 25, nadir_bpm=65) for t_s in (520, 950)]
     blocks = list(VirtualInfant(3, SIGNAL_S + 60, script=script).blocks(10_000))
     monitor, sent, peak_mb = VirtualMonitor(blocks, folder / "link", speed=SPEED), {}, 0.0
     write = monitor._port.write
@@ -95,8 +95,9 @@ if __name__ == "__main__":
         "During a full-size refit": delays_ms[refitting],
     }
     rows = [
-        [name, len(each), *(f"{ms:.1f}" for ms in np.percentile(each, [50, 99, 99.9, 100]))]
+        [name, len(each), *(f"{ms:.1f}" for ms in np.percentile(each, [50, 99, 100]))]
         for name, each in groups.items()
+        if len(each)
     ]
-    print_table(["Bursts", "Count", "Median, ms", "99%", "99.9%", "Most"], rows)
+    print_table(["Bursts", "Count", "Median, ms", "99%", "Most"], rows)
     print(f"Service and refit together: {peak_mb:.0f} MB at most")

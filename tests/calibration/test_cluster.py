@@ -1,11 +1,16 @@
 """A real Dask scheduler and two workers on loopback, of which one is killed at its work."""
 
 import json
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from uuid import uuid4
 
 import pytest
+from distributed import Client
 
-from benchmarks.report.cluster import Dask, differing_parts
 from calibration import cluster
 from calibration.cli import main
 from calibration.parallel import map_parallel, on_scheduler
@@ -15,6 +20,58 @@ from hal.virtual.infant import Episode, VirtualInfant
 from models.bundle import Bundle, load_factory
 
 QUICK = ["--voters", "1", "--mixtures", "2"]
+PATIENCE_S = 120
+
+
+class Dask:
+    """Its processes end with `stack`."""
+
+    def __init__(self, folder, stack):
+        self._folder, self._stack = folder, stack
+        self._workers = {}
+        file = str(folder / "scheduler.json")
+        self._start("scheduler", "--port", "0", "--scheduler-file", file)
+        client = Client(scheduler_file=file, timeout=PATIENCE_S, set_as_default=False)
+        self._client, self.address = stack.enter_context(client), client.scheduler.address
+
+    def have_workers(self, count):
+        while len(self._workers) < count:
+            name = f"worker-{uuid4()}"
+            options = ["--name", name, "--no-nanny", "--nthreads", "1", "--memory-limit", "0"]
+            self._workers[name] = self._start("worker", self.address, *options)
+        self._client.wait_for_workers(count, timeout=PATIENCE_S)
+
+    def run_and_kill_a_worker(self, *arguments):
+        self.have_workers(2)
+        with ThreadPoolExecutor(1) as beside:
+            killing = beside.submit(self._kill_a_busy_worker)
+            assert main([*map(str, arguments), "--scheduler", self.address]) == 0
+            killing.result()
+        assert len(self._client.nthreads()) == 1
+
+    def _start(self, program, *options):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *options]
+        command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        process = subprocess.Popen(command, cwd=self._folder, stderr=subprocess.DEVNULL)
+        self._stack.callback(process.wait)
+        self._stack.callback(process.kill)
+        return process
+
+    def _kill_a_busy_worker(self):
+        deadline_s = time.monotonic() + PATIENCE_S
+        while not (busy := [at for at, tasks in self._client.processing().items() if tasks]):
+            assert time.monotonic() < deadline_s, "no work reached the cluster"
+            time.sleep(0.02)
+        self._workers.pop(self._client.scheduler_info()["workers"][busy[0]]["name"]).kill()
+
+
+def differing_parts(one, other):
+    """Bit for bit."""
+
+    def parameters(bundle, name):
+        return {key: array.tobytes() for key, array in bundle.parts[name].to_arrays().items()}
+
+    return [name for name in one.parts if parameters(one, name) != parameters(other, name)]
 
 
 @pytest.fixture(scope="module")

@@ -1,13 +1,20 @@
-"""The infants on which the forecasts are scored. No model was fitted or tuned on any of them."""
+"""The infants that the benchmarks share. No model or detector was fitted or tuned on any of them.
 
+Each is simulated and run through the box's stages once, and kept under out/cohort for as long as
+the code and the factory bundle stay the same. `python -m benchmarks.cohort` does that in advance.
+"""
+
+import hashlib
+import shutil
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.forecast.cohorts import COHORTS_DIR, observed
-from benchmarks.support import DATA_DIR
-from calibration.cohort import Infant, Notes
+from benchmarks.support import DATA_DIR, ROOT
+from calibration.cohort import PIECE_S, Infant, Notes
 from calibration.parallel import map_parallel
 from calibration.warning.steps import Record
 from edge.config import Config
@@ -18,6 +25,18 @@ from edge.signals.types import BEAT, HEARTBEAT, TICK_HZ, Quality, RateSource
 from hal.blocks import Block
 from hal.virtual.infant import DEFAULT_PRECURSOR, VirtualInfant
 from models.bundle import load_factory
+
+PACKAGES = ("hal", "models", "edge", "calibration")
+
+
+@cache
+def kept_dir() -> Path:
+    """Named after all that its content comes from, so that it is never stale."""
+    sources = [path for name in PACKAGES for path in (ROOT / name).rglob("*.py")]
+    total = hashlib.sha256(np.__version__.encode())
+    for path in sorted([*sources, *(ROOT / "models").rglob("*.bundle"), Path(__file__)]):
+        total.update(path.read_bytes())
+    return ROOT / "out" / "cohort" / total.hexdigest()[:12]
 
 
 class Plan(NamedTuple):
@@ -32,7 +51,8 @@ class Plan(NamedTuple):
 
     def infant(self) -> Infant:
         name = f"{self.population}-precursor{self.precursor:g}-{self.hours}h-seed{self.seed}"
-        return observed(name, self.source())
+        blocks, front_end = self.source().blocks(PIECE_S * 1000), FrontEnd(load_factory().artifact)
+        return Infant.build(kept_dir() / name, Notes(name, simulated=True), blocks, front_end)
 
 
 PLAIN = [Plan("plain", DEFAULT_PRECURSOR, 24, 9_300_001 + n) for n in range(8)]
@@ -44,6 +64,7 @@ NO_REFITS = Config(learning=LearningSettings(enabled=False))
 
 
 def infants(plans: list[Plan]) -> list[Infant]:
+    kept_dir()  # once, before the workers are forked
     return map_parallel(Plan.infant, plans, "Infants")
 
 
@@ -58,8 +79,8 @@ def records(cohort: list[Infant], config: Config = NO_REFITS) -> list[Record]:
 def real_infant(number: int) -> Infant:
     """A PICS infant of whom the box has the beats and no other signal."""
     name = f"pics-intervals-{number}"
-    if (COHORTS_DIR / name).is_dir():
-        return Infant(COHORTS_DIR / name)
+    if (kept_dir() / name).is_dir():
+        return Infant(kept_dir() / name)
     path = DATA_DIR / "pics" / "rr_censored_whole" / f"infant{number}.npz"
     interval_s = np.load(path)["rr_ms"] / 1000
     beats = np.zeros(len(interval_s), BEAT)
@@ -79,8 +100,20 @@ def real_infant(number: int) -> Infant:
         rate_bpm=60 / interval_s[last],
         rate_source=np.full(ticks, RateSource.ECG, np.uint8),
     )
-    return Infant.keep(COHORTS_DIR / name, Notes(name, simulated=False), signals, [])
+    return Infant.keep(kept_dir() / name, Notes(name, simulated=False), signals, [])
 
 
 def _prepare(record: Record) -> None:
     record.steps()
+
+
+def main() -> None:
+    for stale in set(kept_dir().parent.glob("*")) - {kept_dir()}:
+        shutil.rmtree(stale)
+    plans = VARIED + PLAIN + NO_SIGNS  # the longest first, so that the cores finish together
+    records(infants(plans))
+    print(f"{len(plans)} infants, {sum(plan.hours for plan in plans)} simulated hours")
+
+
+if __name__ == "__main__":
+    main()
