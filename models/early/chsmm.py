@@ -77,6 +77,21 @@ class Chsmm:
         factors.reshape(self.chains**2, *belief.shape[1:])[:: self.chains + 1] = 1
         return factors
 
+    def pull(self, belief: Floats) -> Floats:
+        """The product of those factors: (chain, state, sequence)."""
+        factors = self._from_others @ belief.reshape(-1, belief.shape[-1])
+        return factors.reshape(self.chains - 1, *belief.shape).prod(axis=0)
+
+    @cached_property
+    def _from_others(self) -> Floats:
+        """A row for each other chain of each chain and state; a column for each chain and state."""
+        chains, states = self.initial.shape
+        weights = np.zeros((chains - 1, chains, states, chains, states))
+        for other, to in np.ndindex(chains - 1, chains):
+            source = (to + other + 1) % chains
+            weights[other, to, :, source] = self.coupling[source, to].T
+        return weights.reshape(-1, chains * states)
+
     def moved(self, leaving: Floats, pull: Floats) -> Floats:
         """Where the probability that leaves each state goes."""
         return pull * (self.own.swapaxes(1, 2) @ (leaving / (self.own @ pull)))
@@ -85,11 +100,11 @@ class Chsmm:
         rests = self.rests.transpose(2, 0, 1)[..., None]
         entering = np.repeat(self.initial[..., None], len(sequences), axis=-1)
         predicted = rests * entering
-        for density, log_scale in zip(*self._densities(sequences), strict=True):
+        for density, log_scale in self._densities(sequences):
             joint = predicted.sum(axis=0) * density
             total = joint.sum(axis=1, keepdims=True)
             surprise, belief = density / total, joint / total
-            pull = self.pulls(belief).prod(axis=0)
+            pull = self.pull(belief)
             log_density = np.log(total[:, 0]) + log_scale
             yield Step(entering, predicted, surprise, belief, pull, log_density)
             filtered = predicted * surprise
@@ -98,17 +113,47 @@ class Chsmm:
             predicted[:-1] += filtered[1:]
 
     def log_likelihoods(self, sequences: Floats) -> Floats:
-        """(sequence, chain). A row's sum is the log-likelihood of that sequence."""
-        return np.sum([step.log_density for step in self.forward(sequences)], axis=0).T
+        """(sequence, chain). A row's sum is the log-likelihood of that sequence.
 
-    def _densities(self, sequences: Floats) -> tuple[Floats, Floats]:
-        """Emission densities as shares of the likeliest state's, and the log of that one."""
-        samples = np.ascontiguousarray(self.by_chain(sequences))[:, :, None]
-        means, variances = self.means[..., None], self.variances[..., None]
-        terms = (samples - means) ** 2 / variances + np.log(2 * np.pi * variances)
-        logs = -0.5 * np.where(np.isnan(samples), 0, terms).sum(axis=3)
-        highest = logs.max(axis=2, keepdims=True)
-        return np.exp(logs - highest), highest[:, :, 0]
+        The same recursion as `forward`, at half the cost. Rests are held by the sample at
+        which they began, in a ring, so that nothing is moved as they age.
+        """
+        longest = self.rests.shape[-1]
+        begun = np.zeros((self.chains, self.states, longest, len(sequences)))
+        entering, logs = self.initial[..., None], np.zeros((self.chains, len(sequences)))
+        for time, (density, log_scale) in enumerate(self._densities(sequences)):
+            begun[:, :, time % longest] = entering
+            lasting, ending = (self._by_age[time % longest] @ begun).transpose(2, 0, 1, 3)
+            total = np.einsum("csn,csn->cn", lasting, density)
+            logs += np.log(total) + log_scale
+            density /= total[:, None]
+            begun *= density[:, :, None]
+            entering = self.moved(ending * density, self.pull(lasting * density))
+        return logs.T
+
+    @cached_property
+    def _by_age(self) -> Floats:
+        """That a rest lasts until now, and that it ends now: (newest slot, chain, state, 2, slot)."""
+        lasting = self.rests[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        slots = np.arange(self.rests.shape[-1])
+        by_slot = np.stack([lasting, self.rests], axis=2)[..., slots[:, None] - slots]
+        return np.moveaxis(by_slot, 3, 0).copy()
+
+    def _densities(self, sequences: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """At each sample, emission densities as shares of the likeliest state's, and its log."""
+        samples = np.ascontiguousarray(self.by_chain(sequences))
+        known = ~np.isnan(samples)
+        samples = np.where(known, samples, 0.0)
+        # A Gaussian's log-density is linear in x squared, x and 1.
+        terms = np.concatenate([samples * samples, samples, known], axis=2)
+        means, variances = self.means, self.variances
+        constants = -(means**2 / variances + np.log(2 * np.pi * variances)) / 2
+        factors = np.concatenate([-0.5 / variances, means / variances, constants], axis=2)
+        for each in terms:
+            logs = factors @ each
+            highest = logs.max(axis=1)
+            logs -= highest[:, None]
+            yield np.exp(logs, out=logs), highest
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         names = ("initial", "coupling", "rests", "means", "variances")

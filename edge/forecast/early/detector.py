@@ -15,7 +15,7 @@ from models.early.model import WINDOW_S, EarlyModel
 SLOWING = 0.2
 # A beat with this much keeps a detection open.
 STILL_SLOW = 0.35
-WINDOWS_AT_ONCE = 128
+WINDOWS_AT_ONCE = 512
 
 
 class _Step(NamedTuple):
