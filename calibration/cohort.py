@@ -117,9 +117,9 @@ class Infant:
     def duration_s(self) -> float:
         return self.signals.ticks / TICK_HZ
 
-    def pieces(self) -> Iterator[Signals]:
-        for first_tick in range(0, self.signals.ticks, PIECE_S * TICK_HZ):
-            yield self.signals.between(first_tick, first_tick + PIECE_S * TICK_HZ)
+    def pieces(self, length_s: int = PIECE_S) -> Iterator[Signals]:
+        for first_tick in range(0, self.signals.ticks, length_s * TICK_HZ):
+            yield self.signals.between(first_tick, first_tick + length_s * TICK_HZ)
 
     def moments(self) -> Iterator[Moment]:
         step_ticks = STEP_S * TICK_HZ
@@ -130,8 +130,9 @@ class Infant:
         )
         ends_s = STEP_S * np.arange(steps + 1)
         known = np.searchsorted([event.t_s for event in self.events], ends_s, "right").tolist()
+        measured = self.events
         for step in range(steps):
-            events = self.events[known[step] : known[step + 1]]
+            events = measured[known[step] : known[step + 1]]
             yield Moment(STEP_S * (step + 1), events, care[step], stimulated[step])
 
     def steps(self, observe: Callable[[Signals], None]) -> Iterator[Moment]:
@@ -142,6 +143,9 @@ class Infant:
             yield from islice(
                 moments, piece.stop_tick // step_ticks - piece.first_tick // step_ticks
             )
+
+    def has_cached(self, name: str) -> bool:
+        return (self.folder / "derived" / name).is_dir()
 
     def cached(
         self, name: str, make: Callable[[], Mapping[str, NDArray[Any]]]

@@ -27,14 +27,16 @@ from calibration.scoring import (
     score_streams,
 )
 from edge.config import Config
+from edge.forecast.apnea.inputs import ApneaInputs
 from edge.forecast.apnea.refitters import InlineRefitter
 from edge.forecast.table import PAPERS, Setup
-from edge.forecast.types import Forecaster
+from edge.forecast.types import Forecaster, Moment
 from edge.records import Event
-from models.arrays import take_text, text_array
+from models.arrays import Arrays, take_text, text_array
 from models.errors import ModelError
 
 ROWS = {row.name: row for row in PAPERS}
+Run = tuple[Any, Config]  # a model, and the settings that it runs with
 
 
 class Variant(NamedTuple):
@@ -67,30 +69,66 @@ class HeldOut:
             section.figure(fair_figure(titled), caption)
 
 
+class _Log:
+    """What one forecaster says at each step."""
+
+    def __init__(self, forecaster: Forecaster) -> None:
+        self._forecaster = forecaster
+        self._said: list[tuple[float, float, bool, bool]] = []
+        self._events: list[Event] = []
+
+    def note(self, moment: Moment, events: list[Event]) -> None:
+        disturbed = moment.care or moment.stimulated
+        self._said.append((moment.t_s, self._forecaster.risk, self._forecaster.warning, disturbed))
+        self._events += events
+
+    def stream(self) -> Stream:
+        t_s, risk, warning, disturbed = np.array(self._said, float).reshape(-1, 4).T
+        return Stream(t_s, risk, warning > 0, disturbed > 0, self._events)
+
+
 def stream(forecaster: Forecaster, infant: Infant) -> Stream:
     """Run a forecaster over a whole record, as the pipeline would."""
-    said, events = [], []
+    log = _Log(forecaster)
     for moment in infant.steps(forecaster.observe):
-        events += forecaster.step(moment)
-        disturbed = moment.care or moment.stimulated
-        said.append((moment.t_s, forecaster.risk, forecaster.warning, disturbed))
-    t_s, risk, warning, disturbed_steps = np.array(said, float).reshape(-1, 4).T
-    return Stream(t_s, risk, warning > 0, disturbed_steps > 0, events)
+        log.note(moment, forecaster.step(moment))
+    return log.stream()
 
 
 def run(name: str, model: Any, infant: Infant, config: Config) -> Stream:
     """What one of the papers' forecasts says of an infant. It is run once, and kept."""
+    return run_together(name, [(model, config)], infant)[0]
 
-    def make() -> dict[str, NDArray[Any]]:
-        if name == "bradycardia":  # its windows are kept too, since training reads them
-            said = stream(CachedForecaster(infant, model, config.bradycardia), infant)
-        else:
-            setup = Setup(config, InlineRefitter(), lambda _: math.nan)
-            said = stream(ROWS[name].make(model, setup), infant)
-        events = text_array(json.dumps([event.to_record() for event in said.events]))
-        return {**vars(said), "events": events}
 
-    kept = infant.cached(f"{name}-{digest(model, config)}", make)
+def run_together(name: str, runs: Sequence[Run], infant: Infant) -> list[Stream]:
+    """As `run` for each, with one pass through the signals for all that are not yet kept."""
+    keys = [f"{name}-{digest(*each)}" for each in runs]
+    new = {key: each for key, each in zip(keys, runs, strict=True) if not infant.has_cached(key)}
+    said = dict(zip(new, _streams(name, list(new.values()), infant) if new else [], strict=True))
+
+    def arrays(key: str) -> dict[str, NDArray[Any]]:
+        events = text_array(json.dumps([event.to_record() for event in said[key].events]))
+        return {**vars(said[key]), "events": events}
+
+    return [_kept_stream(infant.cached(key, partial(arrays, key))) for key in keys]
+
+
+def _streams(name: str, runs: Sequence[Run], infant: Infant) -> list[Stream]:
+    if name == "bradycardia":  # its windows are kept, since training reads them too
+        return [stream(CachedForecaster(infant, m, c.bradycardia), infant) for m, c in runs]
+    make = ROWS[name].make
+    made: list[Any] = [make(m, Setup(c, InlineRefitter(), lambda _: math.nan)) for m, c in runs]
+    if name != "apnea":
+        return [stream(forecaster, infant) for forecaster in made]
+    inputs, logs = ApneaInputs(), list(map(_Log, made))
+    for moment in infant.steps(inputs.observe):
+        step = inputs.step(moment)
+        for forecaster, log in zip(made, logs, strict=True):
+            log.note(moment, forecaster.follow(step))
+    return [log.stream() for log in logs]
+
+
+def _kept_stream(kept: Arrays) -> Stream:
     events = [Event.from_record(record) for record in json.loads(take_text(kept, "events"))]
     return Stream(kept["t_s"], kept["risk"], kept["warning"], kept["disturbed"], events)
 
@@ -104,8 +142,13 @@ def fold_models(part: str, infants: Sequence[Infant], options: TrainingOptions) 
 
 
 def held_out(
-    name: str, infants: Sequence[Infant], variants: Mapping[str, Variant], rules: Rules
+    name: str,
+    infants: Sequence[Infant],
+    variants: Mapping[str, Variant],
+    rules: Rules,
+    also: Sequence[Run] = (),
 ) -> HeldOut:
+    """`also` are not scored. They share the pass, and are kept for whoever asks next."""
     row = ROWS[name]
     trainings = dict.fromkeys(variant.training for variant in variants.values())
     fitted = {options: fold_models(row.part, infants, options) for options in trainings}
@@ -116,7 +159,7 @@ def held_out(
             unscored[infant.name] = str(errors[0])
         else:
             jobs.append((infant, models))
-    work = partial(_run_variants, name, list(variants.values()))
+    work = partial(_run_variants, name, list(variants.values()), also)
     said = map_parallel(work, jobs, f"The {name} forecast")
     streams = dict(zip(variants, zip(*said, strict=True), strict=True)) if said else {}
     scored = [infant for infant, _ in jobs]
@@ -133,10 +176,11 @@ def _fit(part: str, options: TrainingOptions, infants: Sequence[Infant]) -> Any:
 
 
 def _run_variants(
-    name: str, variants: Sequence[Variant], job: tuple[Infant, Sequence[Any]]
+    name: str, variants: Sequence[Variant], also: Sequence[Run], job: tuple[Infant, Sequence[Any]]
 ) -> list[Stream]:
     infant, models = job
-    return [
-        run(name, variant.alter(model) if variant.alter else model, infant, variant.config)
+    runs = [
+        (variant.alter(model) if variant.alter else model, variant.config)
         for variant, model in zip(variants, models, strict=True)
     ]
+    return run_together(name, [*runs, *also], infant)[: len(runs)]

@@ -12,19 +12,23 @@ from calibration.apnea.paper import PaperOptions, PaperResult, can_cross_validat
 from calibration.apnea.training import TrainingOptions
 from calibration.cohort import Infant, map_parallel
 from calibration.pages import Section
-from calibration.protocol import held_out
+from calibration.protocol import Run, held_out
 from edge.config import Config
 from models.errors import ModelError
 
 
 def evaluate(
-    infants: Sequence[Infant], config: Config, training: TrainingOptions, paper: PaperOptions
+    infants: Sequence[Infant],
+    config: Config,
+    training: TrainingOptions,
+    paper: PaperOptions,
+    also: Sequence[Run] = (),
 ) -> Section:
     if len(infants) < 2:
         raise ModelError(
             "the apnea forecast is scored on infants that it was not trained on; give at least 2"
         )
-    held = held_out("apnea", infants, fair.variants(config, training), fair.RULES)
+    held = held_out("apnea", infants, fair.variants(config, training), fair.RULES, also)
     if not held.infants:
         raise ModelError(f"with any one infant held out, {held.unscored[infants[0].name]}")
     frames = {key: fair.ByFrame.of(held.infants, each) for key, each in held.streams.items()}

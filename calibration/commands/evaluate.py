@@ -71,7 +71,9 @@ def run(args: argparse.Namespace) -> int:
             except ModelError as error:
                 reasons[name] = str(error)
     if not sections + extras:
-        raise UsageError(f"nothing in {args.folder} can be scored: {next(iter(reasons.values()))}")
+        why = reasons.get("warning") or next(iter(reasons.values()))
+        raise UsageError(f"nothing in {args.folder} can be scored: {why}")
+    sections.sort(key=lambda section: section.key != "warning")
     sections = [_describe(cohort.infants), *sections, *extras]
     simulated = any(infant.simulated for infant in cohort.infants)
     notices = [SIMULATED] * simulated + _not_held_out(args, rivals, cohort.infants)
@@ -118,9 +120,12 @@ def _scorers(
 ) -> dict[str, Callable[[], Section]]:
     infants, settings = cohort.infants, cohort.config.breathing
     paper = PaperOptions(args.repeats, args.permutations)
+    # The apnea part goes first, and its pass through the signals serves the warning's bundles too.
+    bundles = filter(None, (rivals.reference, rivals.candidate)) if "warning" in args.only else ()
+    also = [(bundle.apnea, cohort.config) for bundle in bundles]
     scorers: dict[str, Callable[[], Section]] = {
+        "apnea": partial(apnea.evaluate, infants, cohort.config, cohort.training, paper, also),
         "warning": partial(warning.evaluate, infants, rivals, cohort.training, cohort.config),
-        "apnea": partial(apnea.evaluate, infants, cohort.config, cohort.training, paper),
         "bradycardia": partial(evaluate_bradycardia, infants, cohort.config),
         "early": partial(early.evaluate, infants),
         "outlook": partial(evaluate_outlook, infants),

@@ -101,11 +101,9 @@ def _add_paper(
     section.heading("The paper's protocol")
     found = map_parallel(partial(paper.training_windows, structure.amplitude_shift_s), infants)
     windows = {infant.folder: each for infant, each in zip(infants, found, strict=True)}
-    scores = [
-        paper.score_infant(structure, [windows[each.folder] for each in fold.training], infant)
-        for fold in folds
-        for infant in fold.tested
-    ]
+    jobs = [([windows[each.folder] for each in fold.training], fold.tested) for fold in folds]
+    by_fold = map_parallel(partial(paper.score_fold, structure), jobs)
+    scores = [each for fold in by_fold for each in fold]
     events = [event for each in scores for event in each.events]
     others = np.hstack([each.others for each in scores])
     if not events or not len(others):

@@ -17,6 +17,7 @@ from edge.signals.types import TICK_HZ, Quality
 from models.arrays import Floats
 from models.early.model import EarlyModel
 
+PIECE_S = 3600  # the models score many windows together almost as quickly as a few
 HEADER = (
     "Bradycardias",
     "Detected",
@@ -65,7 +66,7 @@ def tally(
 
 def tally_infant(model: EarlyModel, infant: Infant) -> Tally:
     detector = EarlyDetector(model)
-    events = [event for piece in infant.pieces() for event in detector.report(piece)]
+    events = [event for piece in infant.pieces(PIECE_S) for event in detector.report(piece)]
     hours = np.count_nonzero(infant.signals.ecg_quality == Quality.GOOD) / TICK_HZ / 3600
     detected_s = known_s(events, Kind.EARLY_BRADYCARDIA)
     return tally(detected_s, infant.events, hours, bradycardia_spans(infant))

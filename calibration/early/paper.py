@@ -15,10 +15,11 @@ from calibration.cohort import Infant
 from calibration.early.records import Record, spread
 from calibration.early.training import RECIPE, Structure
 from calibration.intervals import auc
-from edge.forecast.early.detector import SLOWING
+from edge.forecast.early.detector import SLOWING, WINDOWS_AT_ONCE
 from edge.forecast.early.windows import Rows
 from models.arrays import Floats
 from models.early import learning
+from models.early.chsmm import Chsmm
 from models.early.model import WINDOW_S
 
 TRAINING_WINDOWS = 30
@@ -84,29 +85,39 @@ def training_windows(shift_s: float, infant: Infant) -> tuple[Floats, Floats]:
     return record.course.windows(onsets, shift_s), record.course.windows(others, shift_s)
 
 
-def score_infant(
-    structure: Structure, training: Sequence[tuple[Floats, Floats]], infant: Infant
-) -> Scores:
-    """Scores by equation 14, from models fitted on other infants' `training_windows`."""
+def score_fold(
+    structure: Structure, fold: tuple[Sequence[tuple[Floats, Floats]], Sequence[Infant]]
+) -> list[Scores]:
+    """A fold is other infants' `training_windows`, and the infants to be scored."""
+    training, tested = fold
     pooled = [np.concatenate(kind) for kind in zip(*training, strict=True)]
     if not all(len(windows) for windows in pooled):
-        return Scores([], np.empty(0))
+        return [Scores([], np.empty(0)) for _ in tested]
     onset, other = (
         learning.fit(windows[spread(len(windows), TRAINING_WINDOWS)], states, RECIPE)
         for windows, states in zip(
             pooled, (structure.onset_states, structure.other_states), strict=True
         )
     )
-    record = Record.of(infant)
+    return [_score(onset, other, structure.amplitude_shift_s, Record.of(each)) for each in tested]
+
+
+def _score(onset: Chsmm, other: Chsmm, shift_s: float, record: Record) -> Scores:
+    """By equation 14."""
 
     def score(rows: Rows) -> Floats:
-        windows = record.course.windows(rows, structure.amplitude_shift_s)
+        windows = record.course.windows(rows, shift_s)
         return (onset.log_likelihoods(windows) - other.log_likelihoods(windows)).sum(axis=1)
 
-    events, dates_s = [], record.beat_s - WINDOW_S
-    for onset_s in _onsets_s(record):
-        ends = dates_s.searchsorted([onset_s - WINDOW_S / 2, onset_s + WINDOW_S / 2])
-        rows = record.readable(np.arange(*ends))
-        found = np.column_stack([dates_s[rows] - onset_s, score(rows)])
-        events.append(found if len(rows) else np.array([[0.0, -np.inf]]))
-    return Scores(events, score(_other_rows(record, TESTED_WINDOWS)))
+    dates_s, onsets_s = record.beat_s - WINDOW_S, _onsets_s(record)
+    ends = dates_s.searchsorted(onsets_s[:, None] + [-WINDOW_S / 2, WINDOW_S / 2])
+    by_event = [record.readable(np.arange(*each)) for each in ends]
+    rows = np.concatenate([*by_event, _other_rows(record, TESTED_WINDOWS)])
+    batches = np.array_split(rows, len(rows) // WINDOWS_AT_ONCE + 1)
+    stops = np.cumsum([len(each) for each in by_event], dtype=np.intp)
+    *scores, others = np.split(np.concatenate(list(map(score, batches))), stops)
+    events = [
+        np.column_stack([dates_s[at] - onset_s, found]) if len(at) else np.array([[0.0, -np.inf]])
+        for onset_s, at, found in zip(onsets_s, by_event, scores, strict=True)
+    ]
+    return Scores(events, others)

@@ -94,15 +94,16 @@ def examples_of(infant: Infant) -> Examples:
 
 def choose_shift(examples: Examples) -> float:
     """The shift at which R amplitude best parts the classes, in two-state models with RR."""
+    merits = map_parallel(_parting, map(examples.at, AMPLITUDE_SHIFTS_S))
+    return AMPLITUDE_SHIFTS_S[merits.index(max(merits))]
+
+
+def _parting(windows: tuple[Floats, Floats]) -> float:
     recipe = replace(RECIPE, least_variance=LEAST_VARIANCES[:2])
-
-    def merit(shift_s: float) -> float:
-        onset, other = (windows[..., :2] for windows in examples.at(shift_s))
-        both = np.concatenate([onset, other])
-        first, second = (learning.fit(w, 2, recipe).log_likelihoods(both) for w in (onset, other))
-        return auc((first - second)[:, 1], np.arange(len(both)) < len(onset))
-
-    return max(AMPLITUDE_SHIFTS_S, key=merit)
+    onset, other = (each[..., :2] for each in windows)
+    both = np.concatenate([onset, other])
+    first, second = (learning.fit(w, 2, recipe).log_likelihoods(both) for w in (onset, other))
+    return auc((first - second)[:, 1], np.arange(len(both)) < len(onset))
 
 
 def _fit_one(job: tuple[Floats, Sequence[int]]) -> Chsmm:

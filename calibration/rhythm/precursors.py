@@ -9,10 +9,10 @@ Departures:
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import fft
-from scipy.spatial import KDTree
 
 from calibration.cohort import Infant
 from calibration.rhythm.records import bradycardia_spans
@@ -63,11 +63,21 @@ def low_frequency_power(series: Floats) -> Floats:
 
 def sample_entropy(series: Floats, tolerance: float) -> float:
     """NaN if no pattern recurs."""
-    patterns = np.lib.stride_tricks.sliding_window_view(series, PATTERN_LENGTH + 1)
-    shorter, longer = (
-        tree.count_neighbors(tree, tolerance, p=np.inf) - tree.n
-        for tree in (KDTree(patterns[:, :-1]), KDTree(patterns))
+    order = series.argsort()
+    # By rank, the values near any one are a single range, which small integers test quickly.
+    rank, low, high = (
+        places.astype(np.min_scalar_type(2 * len(series)))
+        for places in (
+            order.argsort(),
+            series[order].searchsorted(series - tolerance),
+            series[order].searchsorted(series + tolerance, "right"),
+        )
     )
+    near = rank - low[:, None] < (high - low)[:, None]  # unsigned, so a lower rank wraps round
+    count = len(series) - PATTERN_LENGTH
+    *values, following = (near[at:, at:][:count, :count] for at in range(PATTERN_LENGTH + 1))
+    alike = reduce(np.logical_and, values)
+    shorter, longer = (np.count_nonzero(each) - count for each in (alike, alike & following))
     return math.log(shorter / longer) if longer else math.nan
 
 

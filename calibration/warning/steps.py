@@ -58,7 +58,7 @@ class Record:
         spans_s: list[tuple[float, float]] = []
         values = np.hstack([measures, risks])
         for step, moment in enumerate(infant.moments()):
-            row, now = inputs.step(moment, values[step])
+            row, now = inputs.step(moment, values[step].tolist())
             seen.append(now)
             if row is not None:
                 rows[step] = row

@@ -13,11 +13,15 @@ class Equipment:
     def __init__(self) -> None:
         self._faults: dict[Identity, Span] = {}
         self._alerts: dict[Identity, Span] = {}
+        self._latest: object = None
 
     def follow(
         self, t_s: float, conditions: frozenset[Condition], alerts: Collection[str]
     ) -> list[Event]:
         """The monitor's alerts are recorded, and drive nothing: its own alarms announce them."""
+        if (latest := (conditions, tuple(alerts))) == self._latest:
+            return []
+        self._latest = latest
         faults: set[Identity] = {
             (("condition", c.value),) for c in conditions - {Condition.FORECAST}
         }

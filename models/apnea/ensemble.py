@@ -16,6 +16,7 @@ of pre-apnea data. Our departures:
   carry the vote by its strangeness alone.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -148,14 +149,14 @@ class Ensemble:
         return cls(*(part.astype(np.float32, copy=False) for part in parts))
 
 
-def support(margins: Floats) -> Floats:
-    """The voters' mean confidence, 0 to 1, along the last axis."""
-    return (1 + np.tanh(margins / 2)).mean(axis=-1) / 2
+def support(margins: Sequence[float]) -> float:
+    """The voters' mean confidence, 0 to 1."""
+    return sum([1 + math.tanh(margin / 2) for margin in margins]) / len(margins) / 2
 
 
-def majority(margins: Floats) -> Floats:
+def majority(margins: Sequence[float]) -> float:
     """The margin of the deciding voter: above zero if more than half vote pre-apnea."""
-    return np.sort(margins, axis=-1)[..., (margins.shape[-1] - 1) // 2]
+    return sorted(margins)[(len(margins) - 1) // 2]
 
 
 def persistent(margins: Floats) -> Floats:

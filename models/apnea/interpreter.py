@@ -1,5 +1,7 @@
 """Scores correlations with the TFLite interpreter, and checks a graph against numpy."""
 
+import math
+
 import numpy as np
 
 from models.apnea.ensemble import Ensemble
@@ -33,10 +35,10 @@ class Scorer:
     def margins(self, correlations: Correlations, trends: Trends) -> Floats:
         """Each voter's margin for one moment."""
         given = correlations[: self._form.sets], trends[None, : self._form.trends]
-        if not all(np.isfinite(values).all() for values in given):
+        if not math.isfinite(given[0].sum() + given[1].sum()):
             raise ModelError("the apnea graph was given values that are not finite")
         margins = self._interpreter.run(*given).astype(float)
-        if not (np.abs(margins) < MAX_MARGIN).all():
+        if not sum(map(abs, margins.tolist())) < MAX_MARGIN:
             raise ModelError("the apnea graph gave values that overflowed or are not finite")
         return margins
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dtrtri
 
 from models.arrays import Floats
 from models.errors import ModelError
@@ -48,7 +49,10 @@ class Sample:
     def __init__(self, rows: Singles | Floats) -> None:
         count, size = rows.shape
         self._size = size
-        self._pairs = np.triu_indices(size)
+        self._pairs = first_of, second_of = np.triu_indices(size)
+        self._pair_at = np.zeros((size, size), np.intp)  # each product's place among the terms
+        self._pair_at[first_of, second_of] = np.arange(len(first_of))
+        self._pair_at[second_of, first_of] = np.arange(len(first_of))
         self._terms = np.ones((len(self._pairs[0]) + size + 1, count), np.float32)
         self._columns = self._terms[-size - 1 : -1]
         self._columns[:] = rows.T
@@ -120,30 +124,16 @@ class Sample:
 
     def _maximise(self, responsibilities: Singles, ridge: float) -> Mixtures:
         *batch, count = responsibilities.shape
-        first, second = self._pairs
         sums = (self._terms @ responsibilities.reshape(-1, count).T).T.reshape(*batch, -1)
         counts = sums[..., -1:].astype(float) + MIN_COUNT
         moments = sums / counts
-        means = moments[..., len(first) : -1]
-        covariances = np.empty((*batch, self._size, self._size))
-        covariances[..., first, second] = covariances[..., second, first] = moments[
-            ..., : len(first)
-        ]
+        means = moments[..., -self._size - 1 : -1]
+        covariances = moments.take(self._pair_at, axis=-1)
         covariances += ridge * np.eye(self._size) - means[..., :, None] * means[..., None, :]
         try:
-            whiteners = _invert_lower(np.linalg.cholesky(covariances))
+            whiteners = np.linalg.cholesky(covariances)
         except np.linalg.LinAlgError:
             raise ModelError("a mixture collapsed on to too few rows; raise the ridge") from None
+        for factor in whiteners.reshape(-1, self._size, self._size):
+            factor[:] = dtrtri(factor, lower=True)[0]
         return Mixtures(counts[..., 0] / counts.sum(axis=1), means, whiteners)
-
-
-def _invert_lower(lower: Floats) -> Floats:
-    """Forward substitution on a stack of matrices, several times faster than a general inverse."""
-    inverse = np.zeros_like(lower)
-    for row in range(lower.shape[-1]):
-        inverse[..., row, :row] = -(lower[..., row, None, :row] @ inverse[..., :row, :row])[
-            ..., 0, :
-        ]
-        inverse[..., row, row] = 1.0
-        inverse[..., row, :] /= lower[..., row, row, None]
-    return inverse

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import eigh
 
 from models.arrays import Arrays, Floats, take
 from models.errors import ModelError
@@ -108,8 +109,9 @@ def _principal_components(rows: Correlations, count: int) -> tuple[Floats, Float
     centred = rows - mean
     covariance = (centred.T @ centred).astype(float) / len(rows)
     spread = np.maximum(np.sqrt(covariance.diagonal()), MIN_SPREAD)
-    variances, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
-    variances, vectors = variances[::-1][:count], vectors.T[::-1][:count]
+    largest = SET_SIZE - count, SET_SIZE - 1
+    variances, vectors = eigh(covariance / np.outer(spread, spread), subset_by_index=largest)
+    variances, vectors = variances[::-1], vectors.T[::-1]
     # LAPACK may return either sign; fix it so that a seed gives the same model everywhere.
     vectors *= np.sign(vectors[np.arange(count), np.abs(vectors).argmax(axis=1)])[:, None]
     weights = vectors / spread / np.sqrt(np.maximum(variances, MIN_VARIANCE))[:, None]

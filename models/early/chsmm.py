@@ -133,7 +133,7 @@ class Chsmm:
 
     @cached_property
     def _by_age(self) -> Floats:
-        """That a rest lasts until now, and that it ends now: (newest slot, chain, state, 2, slot)."""
+        """That a rest lasts until now, and that it ends: (newest slot, chain, state, 2, slot)."""
         lasting = self.rests[..., ::-1].cumsum(axis=-1)[..., ::-1]
         slots = np.arange(self.rests.shape[-1])
         by_slot = np.stack([lasting, self.rests], axis=2)[..., slots[:, None] - slots]

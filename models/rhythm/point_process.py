@@ -128,33 +128,37 @@ class PointProcess:
         low, high = first.min(), last.max() + 1
         recent_s = sliding_window_view(interval_s[low - self.order : high], self.order + 1)
         known = (recent_s > 0).all(axis=1)
-        # Each row is 1, the history with the oldest first, and the log of the interval.
-        rows = np.zeros((high - low, self.order + 2))
-        rows[known, 0] = 1
-        rows[known, 1:-1] = recent_s[known, :-1] - TYPICAL_INTERVAL_S
-        rows[known, -1] = np.log(recent_s[known, -1] / TYPICAL_INTERVAL_S)
-        sums = self._window_sums(rows, beat_s[low:high], first - low, last - low)
+        # Each column is 1, the history with the oldest first, and the log of the interval.
+        terms = np.ones((self.order + 2, high - low))
+        terms[1:-1] = recent_s.T[:-1] - TYPICAL_INTERVAL_S
+        terms[-1] = np.log(np.where(known, recent_s[:, -1], 1.0) / TYPICAL_INTERVAL_S)
+        terms[:, ~known] = 0.0
+        sums = self._window_sums(terms, beat_s[low:high], first - low, last - low)
+        weight, slopes = sums[0, 0], np.arange(1, self.order + 1)
 
-        history = np.ones((len(last), self.order + 1))
-        history[:, 1:] = recent_s[last - low, 1:] - TYPICAL_INTERVAL_S
-        weight, normal, moment = sums[:, 0, 0], sums[:, :-1, :-1], sums[:, :-1, -1]
-        slopes = np.arange(1, self.order + 1)
-        normal[:, slopes, slopes] += RIDGE_S2 * weight[:, None]
-        solved = np.linalg.solve(normal, np.stack([moment, history], axis=2))
-        theta = solved[:, :, 0]
-        squared_error = sums[:, -1, -1] - (theta * moment).sum(axis=1)
+        # The normal equations, bordered by the history that predicts the next interval.
+        table = np.zeros((self.order + 3, self.order + 3, len(last)))
+        table[:-1, :-1] = sums
+        table[0, -1] = 1.0
+        table[1:-2, -1] = recent_s[last - low, 1:].T - TYPICAL_INTERVAL_S
+        table[slopes, slopes] += RIDGE_S2 * weight
+        # Eliminating the coefficients leaves the three results in the corner. The table is
+        # symmetric, so only its upper half is kept up.
+        for pivot in range(self.order + 1):
+            shares = table[pivot] / table[pivot, pivot]
+            for row in range(pivot + 1, len(table)):
+                table[row, row:] -= table[pivot, row] * shares[row:]
         return _Fits(
-            mu=(theta * history).sum(axis=1) + math.log(TYPICAL_INTERVAL_S),
-            squared_error=np.maximum(squared_error, MIN_SIGMA**2 * weight),
+            mu=math.log(TYPICAL_INTERVAL_S) - table[-2, -1],
+            squared_error=np.maximum(table[-2, -2], MIN_SIGMA**2 * weight),
             weight=weight,
-            leverage=(solved[:, :, 1] * history).sum(axis=1),
+            leverage=-table[-1, -1],
         )
 
-    def _window_sums(self, rows: Floats, beat_s: Floats, first: Indices, last: Indices) -> Floats:
-        """The weighted sum of z z' over rows `first` to `last`, for each such pair."""
-        # Letting new rows grow, instead of old ones fade, turns the recursion into a running sum.
+    def _window_sums(self, terms: Floats, beat_s: Floats, first: Indices, last: Indices) -> Floats:
+        """The weighted sum of z z' over columns `first` to `last`; such pairs are the last axis."""
+        # Letting new columns grow, instead of old ones fade, makes the recursion a running sum.
         growth = self.weight_per_s ** (beat_s[0] - beat_s)
-        running = np.zeros((len(rows) + 1, rows.shape[1], rows.shape[1]))
-        np.einsum("ki,kj->kij", rows * growth[:, None], rows, out=running[1:])
-        np.cumsum(running, axis=0, out=running)
-        return (running[last + 1] - running[first]) / growth[last, None, None]
+        running = np.zeros((len(terms), len(terms), len(growth) + 1))
+        np.cumsum((terms * growth)[:, None] * terms, axis=-1, out=running[..., 1:])
+        return (running.take(last + 1, axis=-1) - running.take(first, axis=-1)) / growth[last]

@@ -1,11 +1,10 @@
 """Holds the time under warning to a share, however unlike the donors the infant is."""
 
 import math
-
-import numpy as np
+from bisect import bisect_left, insort
+from collections import deque
 
 from edge.forecast.apnea.features import ROW_S
-from edge.ring import Ring
 
 WINDOW_S = 7200  # of scored time
 
@@ -14,13 +13,14 @@ class WarningBudget:
     """Raises the threshold until only `share` of the last two hours would have passed it."""
 
     def __init__(self, share: float) -> None:
-        self._margins = Ring(WINDOW_S // ROW_S)
-        self._allowed = math.floor(share * self._margins.capacity)
+        self._margins = deque([0.0] * (WINDOW_S // ROW_S))
+        self._ordered = list(self._margins)
+        self._allowed = math.floor(share * len(self._margins))
 
     def excess(self, margin: float) -> float:
         """Take in this moment's margin, and give what to take off it; usually 0."""
+        ordered = self._ordered
+        del ordered[bisect_left(ordered, self._margins.popleft())]
         self._margins.append(margin)
-        margins = self._margins.latest()
-        above = margins[margins > 0]
-        surplus = len(above) - self._allowed
-        return float(np.partition(above, surplus - 1)[surplus - 1]) if surplus > 0 else 0.0
+        insort(ordered, margin)
+        return max(ordered[-1 - self._allowed], 0.0) if self._allowed < len(ordered) else 0.0

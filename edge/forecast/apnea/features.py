@@ -29,6 +29,12 @@ MIN_KNOWN_SHARE = 0.6  # of the span, for a series to be used at all
 RR, IBI, MOVEMENT = range(3)
 PAIRS = ((RR, RR), (IBI, IBI), (IBI, RR), (RR, IBI), (IBI, MOVEMENT))  # present, past
 
+_PRESENT, _PAST = np.transpose(PAIRS)
+# By sum and set, its place among the products: present series and power, past series and power.
+_PRODUCTS = np.ravel_multi_index(
+    (_PRESENT, np.c_[[0, 0, 0, 1, 1, 2]], _PAST, np.c_[[0, 1, 2, 0, 1, 0]]), (2, 3, 3, 3)
+)
+
 # Series are whole numbers, so every sum is exact and a constant window is known for certain.
 LOG_SCALE = 1024
 INTERVAL_RANGE_S = (0.05, 600.0)
@@ -111,33 +117,40 @@ def known_series(series: Series) -> NDArray[np.bool_]:
 def correlations(series: Series) -> Correlations:
     """A row for each 10 s once SPAN_S has passed, by set, then window length, then lag."""
     sums = _block_sums(series)
-    rows = sums.shape[2] - WINDOWS + 1
-    found = np.zeros((rows, len(PAIRS), WINDOWS, LAGS), np.float32)
-    total = np.zeros_like(sums[:, :, :rows])
+    rows = sums.shape[1] - WINDOWS + 1
+    found = np.empty((rows, len(PAIRS), WINDOWS, LAGS), np.float32)
+    total = np.zeros_like(sums[:, :rows])
     for window in range(WINDOWS):
-        total += sums[:, :, WINDOWS - 1 - window :][:, :, :rows]
+        total += sums[:, WINDOWS - 1 - window :][:, :rows]
         n, y, yy, x, xy, xx = total
         spread = np.sqrt((n * xx - x * x) * (n * yy - y * y))
-        spread[(spread == 0) | (2 * n < (window + 1) * BLOCK)] = np.inf
-        found[:, :, window] = ((n * xy - x * y) / spread).swapaxes(0, 1)
-    found[~known_series(series)[:, [past for _, past in PAIRS]]] = np.nan
+        spread[(spread == 0) | (n < (window + 1) * BLOCK / 2)] = np.inf
+        found[:, :, window] = (n * xy - x * y) / spread
+    found[~known_series(series)[:, _PAST]] = np.nan
     return found.reshape(rows, len(PAIRS), SET_SIZE)
 
 
 def _block_sums(series: Series) -> NDArray[np.float64]:
-    """Sums of 1, y, yy, x, xy and xx over known pairs, by set, 10 s block and lag."""
+    """Sums of 1, y, yy, x, xy and xx over known pairs, by 10 s block, set and lag.
+
+    Ten stretches of the past, a second apart, serve each of the next six blocks as ten of its
+    lags. So one matrix product for each such group gives them all.
+    """
     known = series.T != UNKNOWN
     values = np.where(known, series.T, 0.0)
     powers = np.stack([known, values, values * values], axis=1)  # by series, power and tick
-    lead = LAGS * TICK_HZ
-    blocks = (len(series) - lead) // BLOCK
-    present = powers[..., lead:].reshape(3, 3, blocks, BLOCK).transpose(0, 2, 1, 3).copy()
-    # Every stretch of one block's length that starts on a whole second. A block's lags are a run
-    # of these, latest last.
-    stretches = sliding_window_view(powers, BLOCK, axis=-1)[..., TICK_HZ::TICK_HZ, :].copy()
-    lagged = sliding_window_view(stretches, LAGS, axis=2)[:, :, ::ROW_S]
-    sums = np.empty((6, len(PAIRS), blocks, LAGS))
-    for index, (now, past) in enumerate(PAIRS):
-        products = (present[now] @ lagged[past])[..., ::-1]  # y's power, block, x's power, lag
-        sums[:, index] = products[[0, 1, 2, 0, 1, 0], :, [0, 0, 0, 1, 1, 2]]
-    return sums
+    groups, served = len(series) // BLOCK - 1, LAGS // ROW_S
+    blocks = groups + 1 - served
+    past = sliding_window_view(powers, BLOCK, axis=-1)[..., TICK_HZ::TICK_HZ, :]
+    past = past.reshape(9, groups, ROW_S, BLOCK)[:, :, ::-1].swapaxes(0, 1)
+    # Movement is never the present series. Blocks of zeros pad both ends.
+    present = np.zeros((groups + served - 1, 6, BLOCK))
+    present[served - 1 : groups] = powers[:2].reshape(6, -1, BLOCK)[:, served:].swapaxes(0, 1)
+    serving = sliding_window_view(present.reshape(-1, BLOCK), 6 * served, axis=0)[::6]
+    products = serving.swapaxes(1, 2) @ past.reshape(groups, -1, BLOCK).swapaxes(1, 2)
+    products = products.reshape(groups, served, 2 * 3 * 3 * 3, ROW_S)
+    sums = np.empty((6, blocks, len(PAIRS), served, ROW_S))
+    for older in range(served):
+        lagged = products[served - 1 - older :][:blocks, older]
+        sums[:, :, :, older] = lagged.take(_PRODUCTS, axis=1).swapaxes(0, 1)
+    return sums.reshape(6, blocks, len(PAIRS), LAGS)

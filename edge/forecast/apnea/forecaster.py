@@ -4,25 +4,24 @@ import math
 from collections import deque
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from edge.forecast.apnea.budget import WarningBudget
-from edge.forecast.apnea.features import ROW_S, SPAN_S, correlations
-from edge.forecast.apnea.frames import SCORED_S, Labeller, Labels, Recent
+from edge.forecast.apnea.features import ROW_S
+from edge.forecast.apnea.frames import SCORED_S, Labels, Recent
+from edge.forecast.apnea.inputs import ApneaInputs, Row, Step
 from edge.forecast.apnea.learner import Learner
 from edge.forecast.apnea.refitters import Refitter
 from edge.forecast.apnea.settings import LearningSettings
 from edge.forecast.types import Moment, Review
 from edge.records import Event, Kind
 from edge.signals.types import Signals
-from models.apnea.ensemble import majority, persistent, support
+from models.apnea.ensemble import majority, support
 from models.apnea.model import ApneaModel
-from models.apnea.projection import Correlations, Form
+from models.apnea.projection import Form
 from models.arrays import Arrays
 
 POINTS = 3  # that the persistence rule looks at
-BATCH_S = 300  # rows cost a fifth as much in a batch, when a long block has brought their signals
 
 
 class ApneaForecaster:
@@ -33,11 +32,10 @@ class ApneaForecaster:
     """
 
     def __init__(self, model: ApneaModel, settings: LearningSettings, refitter: Refitter) -> None:
-        self._labeller = Labeller()
+        self._inputs = ApneaInputs()
         self._learner = Learner(model, settings, refitter)
         self._budget = WarningBudget(settings.max_warning_share)
-        self._batch: dict[int, Correlations] = {}
-        self._votes: deque[float] = deque([math.nan] * POINTS, POINTS)
+        self._positive: deque[bool] = deque(maxlen=POINTS)
         self._supports: deque[float] = deque(maxlen=POINTS)
         self._warned, self._scored = Recent(), Recent()
         self._form: Form | None = None
@@ -79,17 +77,21 @@ class ApneaForecaster:
         self._learner.adopt(model)
 
     def observe(self, signals: Signals) -> None:
-        self._labeller.observe(signals)
+        self._inputs.observe(signals)
 
     def step(self, moment: Moment) -> list[Event]:
-        t_s = self._now_s = moment.t_s
-        self._judge(self._labeller.step(moment))
-        if moment.care or self._labeller.in_cluster(t_s):
+        return self.follow(self._inputs.step(moment))
+
+    def follow(self, step: Step) -> list[Event]:
+        """In place of `observe` and `step`, for a caller that runs several models on one record."""
+        t_s = self._now_s = step.t_s
+        self._judge(step.labels)
+        if step.row:
+            self._score(step.row)
+        elif not step.known:
             self._forget()
-        elif t_s % ROW_S == 0:
-            self._score(t_s)
         self._warned.note(t_s, self.warning)
-        self._scored.note(t_s, not math.isnan(self.risk))
+        self._scored.note(t_s, step.known)
         return [Event(t_s, Kind.MODEL, "start", t_s, note) for note in self._learner.step()]
 
     def review(self, review: Review) -> None:
@@ -104,33 +106,19 @@ class ApneaForecaster:
             if self._scored.within(*window_s) and not self._warned.within(*window_s):
                 self._learner.missed()
 
-    def _score(self, t_s: int) -> None:
-        history = self._labeller.history
-        row = self._correlations(t_s)
-        known_sets = int(np.isfinite(row[:, 0]).sum())
-        if not known_sets:
-            self._forget()
-            return
-        self._learner.see_heart(history.before(t_s, ROW_S if self._supports else SPAN_S))
+    def _score(self, row: Row) -> None:
+        self._learner.see_heart(row.rates_bpm)
         scorers = self._learner.scorers
-        self._form = max(form for form in scorers if form.sets <= known_sets)
-        margins = scorers[self._form].margins(row, self._labeller.trends.until(t_s, 1)[0])
-        vote = float(majority(margins))
+        self._form = max(form for form in scorers if form.sets <= row.known_sets)
+        margins = scorers[self._form].margins(row.correlations, row.trends).tolist()
+        vote = majority(margins)
         excess = self._budget.excess(vote)
-        self._votes.append(vote - excess)
-        self._supports.append(float(support(margins - excess)))
+        self._positive.append(vote > excess)
+        self._supports.append(support([margin - excess for margin in margins]))
         self.risk = sum(self._supports) / len(self._supports)
-        self.warning = bool(persistent(np.array(self._votes))[0] > 0)
-
-    def _correlations(self, t_s: int) -> Correlations:
-        if t_s not in self._batch:
-            history = self._labeller.history
-            times_s = range(t_s, min(t_s + BATCH_S, int(history.stop_s) + 1), ROW_S)
-            rows = correlations(history.before(times_s[-1], SPAN_S + times_s[-1] - t_s))
-            self._batch = dict(zip(times_s, rows, strict=True))
-        return self._batch[t_s]
+        self.warning = self._positive[-1] and sum(self._positive) > 1  # as `persistent`
 
     def _forget(self) -> None:
-        self._votes.extend([math.nan] * POINTS)
+        self._positive.clear()
         self._supports.clear()
         self.risk, self.warning, self._form = math.nan, False, None

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.forecast.apnea.features import Series, heart_rates_bpm
 from edge.forecast.apnea.frames import FRAME, Frame
 from edge.forecast.apnea.refit import Job
 from edge.forecast.apnea.refitters import Outcome, Refitted, Refitter
@@ -20,7 +19,7 @@ from edge.ring import Ring
 from edge.signals.types import TICK_HZ, Table
 from models.apnea.model import ApneaModel, Classifier, Donor, read_ensembles
 from models.apnea.projection import FEATURE_DEFINITION, TRENDS_KEY
-from models.arrays import Arrays, nest, take, take_text, text_array, unnest
+from models.arrays import Arrays, Floats, nest, take, take_text, text_array, unnest
 from models.errors import ModelError
 
 SNAPSHOT_VERSION = 1
@@ -87,9 +86,9 @@ class Learner:
         if len(self._inter) or len(self._pre):
             self._due = "new_bundle"
 
-    def see_heart(self, series: Series) -> None:
-        """Take the series since the last call into the mean heart rate."""
-        rates_bpm, before = heart_rates_bpm(series), self._rate_ticks
+    def see_heart(self, rates_bpm: Floats) -> None:
+        """Take the ticks since the last call into the mean heart rate."""
+        before = self._rate_ticks
         self._rate_sum_bpm += float(rates_bpm.sum())
         self._rate_ticks += len(rates_bpm)
         first = before == 0 < self._rate_ticks

@@ -3,10 +3,12 @@
 Run as a module, it is the child process, which reads a job on stdin and answers on stdout.
 """
 
+import hashlib
 import io
 import json
 import sys
 from dataclasses import asdict, dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,9 +19,27 @@ from edge.forecast.apnea.features import correlations
 from edge.signals.types import Table
 from models.apnea.ensemble import EnsembleSettings, Frames, fit_forms
 from models.apnea.model import Classifier
-from models.apnea.projection import TRENDS_KEY, Projection
+from models.apnea.projection import TRENDS_KEY, Features, Projection
 from models.arrays import Arrays, nest, take_text, text_array, unnest
 from models.errors import ModelError
+
+
+class FrameFeatures:
+    """Spares a refit the correlations of the frames that the last one had."""
+
+    def __init__(self) -> None:
+        self._projection: Projection | None = None
+        self._by_series: dict[bytes, Features] = {}
+
+    def of(self, frames: Table, projection: Projection) -> list[Features]:
+        earlier = self._by_series if projection is self._projection else {}
+        keys = [hashlib.blake2s(series.tobytes()).digest() for series in frames["series"]]
+        found = [
+            earlier[key] if key in earlier else projection.apply(correlations(series))
+            for key, series in zip(keys, frames["series"], strict=True)
+        ]
+        self._projection, self._by_series = projection, dict(zip(keys, found, strict=True))
+        return found
 
 
 @dataclass(frozen=True)
@@ -31,18 +51,19 @@ class Job:
     settings: EnsembleSettings
     seed: int
 
-    def frames(self) -> Frames:
+    def frames(self, known: FrameFeatures | None = None) -> Frames:
         features, trends, labels = [], [], []
+        both = np.concatenate([self.inter, self.pre])
+        projected = iter((known or FrameFeatures()).of(both, self.projection))
         for pre, own in ((False, self.inter), (True, self.pre)):
             kept = self.donor_frames[np.flatnonzero(self.donor_frames.pre == pre)[len(own) :]]
-            features += list(kept.features)
-            features += [self.projection.apply(correlations(one)) for one in own["series"]]
+            features += [*kept.features, *islice(projected, len(own))]
             trends += [*kept.trends, *own[TRENDS_KEY]]
             labels += [pre] * (len(kept.pre) + len(own))
         return Frames(np.array(features), np.array(trends), np.array(labels))
 
-    def run(self) -> Classifier:
-        ensembles = fit_forms(self.frames(), self.settings, np.random.default_rng(self.seed))
+    def run(self, known: FrameFeatures | None = None) -> Classifier:
+        ensembles = fit_forms(self.frames(known), self.settings, np.random.default_rng(self.seed))
         return Classifier.exported(self.projection, ensembles)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:

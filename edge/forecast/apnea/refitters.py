@@ -10,7 +10,7 @@ from typing import Protocol
 
 from edge.children import LOWEST_PRIORITY, child_environment, deprioritise
 from edge.forecast.apnea import refit
-from edge.forecast.apnea.refit import Job, pack, unpack
+from edge.forecast.apnea.refit import FrameFeatures, Job, pack, unpack
 from models.apnea.interpreter import Scorer
 from models.apnea.model import Classifier
 from models.apnea.projection import Form
@@ -47,6 +47,7 @@ class InlineRefitter:
 
     def __init__(self) -> None:
         self._job: Job | None = None
+        self._features = FrameFeatures()
 
     def start(self, job: Job, timeout_s: float) -> None:
         self._job = job
@@ -56,7 +57,7 @@ class InlineRefitter:
         if job is None:
             return None
         try:
-            classifier = job.run()
+            classifier = job.run(self._features)
             return Refitted(classifier, classifier.scorers(job.projection))
         except ModelError as error:
             return error

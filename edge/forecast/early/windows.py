@@ -62,9 +62,12 @@ class Course:
         """(row, time, channel), NaN where unknown."""
         at_s = self.beats["t_s"][rows, None] + OFFSETS_S
         now, earlier = (self.times_s.searchsorted(at_s - s) for s in (0.0, amplitude_shift_s))
-        channels = [self.logs[0, now], self.logs[1, earlier], self.logs[2, now]]
-        departures = (np.stack(channels, axis=-1) - self.usual[rows, None]) / self.unit[rows, None]
-        return departures.clip(LOWEST, HIGHEST)
+        found = np.empty((len(self.logs), *at_s.shape))
+        for channel, at in enumerate((now, earlier, now)):
+            usual, unit = self.usual[rows, channel, None], self.unit[rows, channel, None]
+            departures = (self.logs[channel].take(at) - usual) / unit
+            departures.clip(LOWEST[channel], HIGHEST[channel], out=found[channel])
+        return found.transpose(1, 2, 0)
 
 
 def readable(windows: Floats) -> NDArray[np.bool_]:

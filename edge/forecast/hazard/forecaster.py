@@ -41,8 +41,10 @@ class Hazard:
     def step(self, row: Floats | None, seen: Seen) -> None:
         learner, self.probability = self.learner, math.nan
         if row is not None:
-            given = np.array([[row[learner.columns]], [learner.adjustment]], np.float32)
-            self.probability = float(self._interpreter.run(given[0], given[1])[0])
+            given = (
+                each.astype(np.float32)[None] for each in (row[learner.columns], learner.adjustment)
+            )
+            self.probability = self._interpreter.run(*given).item()
             if not 0 <= self.probability <= 1:
                 raise ModelError(f"the hazard graph gave {self.probability} as a probability")
         self.warning = self._latch.follow(self.probability, learner.threshold)
@@ -73,7 +75,7 @@ class HazardForecaster:
         self.revision = 0
         self._risks = risks
         self._stream, self._inputs = MeasureStream(), Inputs(scores)
-        self._measures: deque[Floats] = deque()
+        self._measures: deque[list[float]] = deque()
         self._hazard = Hazard(self._inputs.names, model, settings)
         self._now_s = 0
 
@@ -87,12 +89,12 @@ class HazardForecaster:
         }
 
     def observe(self, signals: Signals) -> None:
-        self._measures.extend(self._stream.measure(signals))
+        self._measures.extend(self._stream.measure(signals).tolist())
 
     def step(self, moment: Moment) -> list[Event]:
         inputs, hazard, self._now_s = self._inputs, self._hazard, moment.t_s
         learner = hazard.learner
-        row, seen = inputs.step(moment, np.concatenate([self._measures.popleft(), self._risks()]))
+        row, seen = inputs.step(moment, [*self._measures.popleft(), *self._risks()])
         hazard.step(row, seen)
         if row is None or not hazard.warning:
             self.reasons = []

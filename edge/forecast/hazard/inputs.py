@@ -35,6 +35,7 @@ HISTORY = (
 # One of these shows that the box could see an event.
 WITNESSES = [[m.name for m in MEASURES].index(name) for name in ("heart_rate", "pause_burden")]
 _RATES = STEP_S / np.array(SPANS_S)[:, None]
+_USUAL_STEPS, _SETTLING_STEPS = USUAL_S / STEP_S, SETTLING_S / STEP_S
 
 
 class Seen(NamedTuple):
@@ -47,6 +48,30 @@ class Seen(NamedTuple):
     onset_s: float  # of the latest episode
 
 
+class _Usual:
+    """One measure's running mean and variance."""
+
+    def __init__(self, least_spread: float) -> None:
+        self.seen = self.mean = self.variance = 0.0  # the first counts steps
+        self._least_variance = least_spread**2
+
+    def deviation(self, value: float) -> float:
+        """Take in a value, and give how many standard deviations it lies from the mean."""
+        if value != value:
+            return 0.0
+        self.seen = seen = self.seen + 1
+        rate = 1 / seen if 1 <= seen < _USUAL_STEPS else 1 / _USUAL_STEPS
+        change = value - self.mean
+        self.mean += rate * change
+        change *= 1 - rate
+        self.variance = variance = self.variance + rate * (change * change - self.variance)
+        spread = math.sqrt(variance if variance > self._least_variance else self._least_variance)
+        deviation = change / spread * (seen / (seen + _SETTLING_STEPS))
+        if -LARGEST_DEVIATION < deviation < LARGEST_DEVIATION:
+            return deviation
+        return math.copysign(LARGEST_DEVIATION, deviation)
+
+
 class Inputs:
     """`scores` describes the other forecasts' risks, which are treated as further measures."""
 
@@ -56,12 +81,11 @@ class Inputs:
         spanned = (f"{each.name}/{span_s}s" for span_s in SPANS_S for each in measures)
         self.names = (*spanned, *(each.name for each in HISTORY), INTERCEPT)
         self.episodes = Episodes(TARGETS)
-        self._least_variance = np.array([each.least_spread for each in measures]) ** 2
-        self._usual = np.zeros((3, len(measures)))  # steps seen, mean and variance
+        self._usual = [_Usual(each.least_spread) for each in measures]
         self._deviations = np.zeros((len(SPANS_S), len(measures)))
         self._episodes = self._at_risk_s = 0.0  # both fade over RATE_MEMORY_S
 
-    def step(self, moment: Moment, values: Floats) -> tuple[Floats | None, Seen]:
+    def step(self, moment: Moment, values: Sequence[float]) -> tuple[Floats | None, Seen]:
         """From the step's measures and scores. No row in care, in an episode, or with no signal."""
         began = self.episodes.follow(moment.events)
         watched = not (moment.care or all(math.isnan(values[at]) for at in WITNESSES))
@@ -69,13 +93,14 @@ class Inputs:
         seen = Seen(moment.t_s, watched, moment.stimulated, began, self.episodes.onset_s)
         return self._row(moment, values, watched), seen
 
-    def _row(self, moment: Moment, values: Floats, watched: bool) -> Floats | None:
+    def _row(self, moment: Moment, values: Sequence[float], watched: bool) -> Floats | None:
         episodes = self.episodes
         if episodes.under_way or moment.care:
             # What led up to an episode, or to handling, says nothing of the next one.
             self._deviations[:] = 0.0
             return None
-        self._deviations += _RATES * (self._standardised(values) - self._deviations)
+        latest = np.array(list(map(_Usual.deviation, self._usual, values)))
+        self._deviations += _RATES * (latest - self._deviations)
         if not (watched and episodes.recovered(moment.t_s)):
             return None
         fading = 1 - STEP_S / RATE_MEMORY_S
@@ -86,22 +111,11 @@ class Inputs:
         return np.concatenate([self._deviations.ravel(), (recency, math.log(per_h), 1.0)])
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
-        return {"usual": self._usual.copy(), "rate": np.array([self._episodes, self._at_risk_s])}
+        usual = np.transpose([(each.seen, each.mean, each.variance) for each in self._usual])
+        return {"usual": usual, "rate": np.array([self._episodes, self._at_risk_s])}
 
     def restore(self, arrays: Arrays) -> None:
-        usual, rate = take(arrays, "usual", self._usual.shape), take(arrays, "rate", (2,))
-        self._usual = usual.astype(float)
+        usual, rate = take(arrays, "usual", (3, len(self._usual))), take(arrays, "rate", (2,))
+        for each, stored in zip(self._usual, usual.T.tolist(), strict=True):
+            each.seen, each.mean, each.variance = stored
         self._episodes, self._at_risk_s = np.abs(rate).tolist()
-
-    def _standardised(self, values: Floats) -> Floats:
-        seen, mean, variance = self._usual
-        known = values == values
-        seen += known
-        change = np.where(known, values - mean, 0.0)
-        rate = known / np.minimum(np.maximum(seen, 1.0), USUAL_S / STEP_S)
-        mean += rate * change
-        change *= 1 - rate
-        variance += rate * (change * change - variance)
-        deviation = change / np.sqrt(np.maximum(variance, self._least_variance))
-        deviation *= seen / (seen + SETTLING_S / STEP_S)
-        return np.minimum(np.maximum(deviation, -LARGEST_DEVIATION), LARGEST_DEVIATION)

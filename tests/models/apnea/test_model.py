@@ -47,7 +47,7 @@ def test_the_threshold_bounds_false_votes_when_there_is_nothing_to_learn():
     frames = Frames(features[:40], trends[:40], np.arange(40) < 8)
     ensemble = fit_ensemble(frames, Form.WITH_MOVEMENT, SMALL, rng)
     margins = ensemble.margins(np.vstack(features[40:]), np.vstack(trends[40:]))
-    assert (majority(margins) > 0).mean() < 0.15
+    assert np.mean([majority(row) > 0 for row in margins]) < 0.15
 
 
 @pytest.mark.parametrize("used", [True, False])
@@ -69,7 +69,7 @@ def test_ever_stranger_input_gives_no_stronger_vote():
 
 
 def test_a_tie_is_no_majority():
-    assert (majority(np.array([[1, 1, -1, -1], [1, 1, 1, -9]])) > 0).tolist() == [False, True]
+    assert majority([1, 1, -1, -1]) < 0 < majority([1, 1, 1, -9])
 
 
 def test_a_warning_needs_this_point_and_one_of_the_two_before():
