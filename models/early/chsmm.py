@@ -79,7 +79,7 @@ class Chsmm:
 
     def pull(self, belief: Floats) -> Floats:
         """The product of those factors: (chain, state, sequence)."""
-        factors = self._from_others @ belief.reshape(-1, belief.shape[-1])
+        factors = self._from_others @ belief.reshape(self.initial.size, belief.shape[-1])
         return factors.reshape(self.chains - 1, *belief.shape).prod(axis=0)
 
     @cached_property
