@@ -21,7 +21,7 @@ from edge.records import Kind
 from edge.signals.frontend import FrontEnd
 from edge.stay import files
 from edge.stay.admission import read_admission
-from edge.stay.files import read_events, read_summary
+from edge.stay.files import read_summary
 from edge.stay.reviews import read_reviews
 from hal.blocks import Block, Channel, Recording
 from hal.errors import RecordingError
@@ -223,8 +223,8 @@ def _notes(parts: list[_Part]) -> Notes:
     for part in parts:
         path, duration_s = part.source.paths[0], part.recording.duration_ms / 1000
         care_s += part.placed(part.source.care_s)
-        care_s += part.placed(_logged_s(path, duration_s, Kind.TECHNICAL, IN_DOUBT))
-        stimulated_s += part.placed(_logged_s(path, duration_s, Kind.MATTRESS))
+        care_s += part.placed(files.logged_s(path, duration_s, Kind.TECHNICAL, IN_DOUBT))
+        stimulated_s += part.placed(files.logged_s(path, duration_s, Kind.MATTRESS))
         artifact_s += part.placed(read_reviews(path).artifact_periods_s())
     first = parts[0]
     marks_s = read_marked_onsets(first.source.paths)
@@ -241,15 +241,6 @@ def _end_to_end(parts: list[_Part]) -> Iterator[Block]:
         for block in part.blocks():
             end_ms = block.end_ms
             yield block
-
-
-def _logged_s(path: Path, duration_s: float, kind: Kind, condition: str | None = None) -> Periods:
-    """When such a thing was under way, if `path` is a stay."""
-    ends_s = {}
-    for record in read_events(path) if path.is_dir() else ():
-        if (record["kind"], record.get("condition")) == (kind, condition):
-            ends_s[record["onset"]] = record["t"] if record["state"] == "end" else duration_s
-    return list(ends_s.items())
 
 
 def input_files(paths: Sequence[Path]) -> Iterator[Path]:

@@ -6,7 +6,7 @@ in order, because each tick's outputs bear on the next. They skip those at which
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,9 @@ from edge.events.signal_loss import LOST_TICKS
 from edge.forecast.apnea.refitters import Refitter
 from edge.forecast.suite import Forecasts
 from edge.forecast.types import STEP_S, Moment
+from edge.observer import Observed, Observer
 from edge.policy import Policy
 from edge.records import Event
-from edge.signals.frontend import FrontEnd
 from edge.signals.types import TICK_HZ, Signals, tick_end_s
 from hal.blocks import Block, Channel
 from models.bundle import Bundle
@@ -48,17 +48,17 @@ class Pipeline:
         bundle: Bundle,
         refitter: Refitter,
         expected: Collection[Channel] = ESSENTIAL,
-        mattress_ran: Callable[[float], bool] | None = None,
+        mattress_ran: Callable[[float, float], bool] | None = None,
     ) -> None:
-        """`mattress_ran` says whether the infant was really stimulated in the tick that ends at a
-        time. A replay gives it, since its policy's runs reach nobody and hide no outcome."""
+        """`mattress_ran` says whether the infant was really stimulated in the ticks that end from
+        one time to another. A replay gives it, since its own runs reach nobody."""
         self.forecasts = Forecasts(config, bundle, refitter)
         # Until then a sensor that is missing from the start has raised no condition.
         ready_s = LOST_TICKS / TICK_HZ
         self.policy = Policy(config.mode, config.alarms, config.mattress, config.study, ready_s)
-        self._mattress_ran = mattress_ran or (lambda _: self.policy.stimulating)
+        self._mattress_ran = mattress_ran or (lambda *_: self.policy.stimulating)
         self.t_s = 0.0  # the end of the last tick
-        self._front_end = FrontEnd(bundle.artifact, config.breathing)
+        self._observer = Observer(config, bundle)
         self._detector = EventDetector(config.events, expected)
         self._equipment = Equipment()
         self._measured: frozenset[Condition] = frozenset()
@@ -67,33 +67,31 @@ class Pipeline:
         self._step_care = self._step_stimulated = False
 
     def process(self, block: Block) -> Results:
-        return self.respond(block, self._front_end.signals(block))
+        return self.respond(block, self._observer.observe(block))
 
-    def respond(self, block: Block, signals: Signals | None) -> Results:
-        """All that follows the signal stages, for a caller that runs those itself."""
-        if signals is None:
+    def respond(self, block: Block, observed: Observed | None) -> Results:
+        """The second half, for a caller that has an observer of its own."""
+        if observed is None:
             return Results()
+        signals = observed.signals
         results = Results(signals)
         events = results.events
         faults = frozenset(map(Condition, block.faults))
-        # What may be another infant is, like care, neither learned from nor scored.
-        in_doubt = Condition.INFANT_UNCONFIRMED in faults
         first_s = tick_end_s(signals.first_tick)
         events += self._equipment.follow(first_s, faults | self._forecast_conditions, block.alerts)
-        reported = self.forecasts.observe(
-            replace(signals, care=signals.care | True) if in_doubt else signals
-        )
+        self.forecasts.failed |= observed.failed_reporters
+        self.forecasts.observe(observed.for_forecasts)
         changes = self._detector.changes(signals)
         for tick in self._ticks_to_step(signals, changes):
-            t_s, care = tick_end_s(tick), bool(signals.care[tick - signals.first_tick])
+            place = tick - signals.first_tick
+            t_s, care = tick_end_s(tick), bool(signals.care[place])
             if found := changes.get(tick):
                 events += found.events
                 self._step_events += found.events
                 self._measured = found.conditions
                 self.policy.cannot_rule_out(found.unseen)
-            self._step_care |= care or in_doubt
-            passed = range(round(self.t_s * TICK_HZ), tick + 1)
-            self._step_stimulated |= any(map(self._mattress_ran, map(tick_end_s, passed)))
+            self._step_care |= bool(observed.for_forecasts.care[place])
+            self._step_stimulated |= self._mattress_ran(self.t_s + 1 / TICK_HZ, t_s)
             if t_s % STEP_S == 0:
                 events += self._step_forecasts(int(t_s))
                 held = faults | self._forecast_conditions
@@ -103,14 +101,14 @@ class Pipeline:
             conditions = self._measured | faults | self._forecast_conditions
             events += self.policy.step(t_s, conditions, care)
             self.t_s = t_s
-        events += reported
+        events += observed.reported
         events.sort(key=lambda event: event.t_s)
         return results
 
     def adopt(self, bundle: Bundle) -> list[str]:
         """Go on with another bundle, as `Forecasts.adopt` describes."""
         lost = self.forecasts.adopt(bundle)
-        self._front_end.adopt(bundle.artifact)
+        self._observer.adopt(bundle)
         return lost
 
     def describe(self) -> dict[str, Any]:

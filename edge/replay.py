@@ -8,16 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from edge.ahead import observed_ahead
 from edge.conditions import Condition
 from edge.config import Config
 from edge.cues import Cue, Restart, cues, runs_ms
 from edge.errors import UsageError
 from edge.forecast.apnea.refitters import InlineRefitter
+from edge.observer import Observed, Observer
 from edge.pipeline import ESSENTIAL, Pipeline
 from edge.records import Kind
-from edge.signals.ahead import with_signals
-from edge.signals.frontend import FrontEnd
-from edge.signals.types import Signals
 from edge.stay import files
 from edge.stay.enrolment import Enrolment, allocation_key
 from edge.stay.inputs import Inputs
@@ -48,7 +47,7 @@ def replay(
 
     `blocks` stands in for the recording's own, for a caller that shows progress. `inputs` says
     where the recording came from, so that a report can draw its waves. `second_core` forks a
-    process for the signal stages.
+    process for the pipeline's first half.
     """
     if isinstance(recording, StayRecording) and recording.folder.resolve() == out.resolve():
         raise UsageError(f"the replay would delete its own input in {out}; choose another --out")
@@ -58,9 +57,8 @@ def replay(
         bundle = bundle or load_factory()
         box = _Box(recording, config, bundle, Path(draft))
         played = cues(recording, blocks or blocks_with_whole_gaps(recording, BLOCK_MS))
-        new_front_end = partial(FrontEnd, bundle.artifact, config.breathing)
-        for cue, signals in with_signals(played, new_front_end, second_core):
-            box.play(cue, signals)
+        for cue, observed in observed_ahead(played, partial(Observer, config, bundle), second_core):
+            box.play(cue, observed)
             box.journal.take(None).write(Path(draft), sync=False)
         box.stop()
         about = {
@@ -89,16 +87,17 @@ class _Box:
         self.real_runs_s: list[list[float]] = []  # the start and end of each, in order
         self.skipped_s: list[list[float]] = []
         if isinstance(recording, StayRecording):
-            self.real_runs_s = _mattress_runs_s(recording)
+            runs_s = files.logged_s(recording.folder, recording.duration_ms / 1000, Kind.MATTRESS)
+            self.real_runs_s = list(map(list, runs_s))
         self.journal = Journal()
         self._allocation_key = _allocation_key(recording)
         self.enrolment = Enrolment(config, self._allocation_key, {})
         self._start(runs_ms(recording)[0][0])
 
-    def play(self, cue: Cue, signals: Signals | None) -> None:
+    def play(self, cue: Cue, observed: Observed | None) -> None:
         if isinstance(cue, Block):
             self.pipeline.forecasts.apnea.pause_refits(Condition.OVERHEATED in cue.faults)
-            results = self.pipeline.respond(cue, signals)
+            results = self.pipeline.respond(cue, observed)
             self.journal.add(results, cue.simulated)
             self._strips.add(cue, results.events)
         elif isinstance(cue, Restart):
@@ -126,10 +125,10 @@ class _Box:
         allocator = self.pipeline.policy.allocator
         self.journal.add_events(self.enrolment.begin(allocator, offset_ms / 1000))
 
-    def _mattress_ran(self, t_s: float) -> bool:
-        t_s += self.journal.offset_s - 0.002  # events are logged to the millisecond
-        begun = bisect(self.real_runs_s, [t_s])
-        return begun > 0 and t_s < self.real_runs_s[begun - 1][1]
+    def _mattress_ran(self, first_s: float, last_s: float) -> bool:
+        shift_s = self.journal.offset_s - 0.002  # events are logged to the millisecond
+        begun = bisect(self.real_runs_s, [last_s + shift_s])
+        return begun > 0 and first_s + shift_s < self.real_runs_s[begun - 1][1]
 
     def _restart(self, offset_ms: int) -> None:
         self.stop()
@@ -149,12 +148,3 @@ def _allocation_key(recording: Recording) -> str:
     summary = files.read_summary(recording.folder) or {}
     stay_name = str(summary.get("stay") or recording.folder.name)
     return allocation_key(summary.get("infant"), summary.get("cot"), stay_name)
-
-
-def _mattress_runs_s(stay: StayRecording) -> list[list[float]]:
-    ends_s = {
-        record["onset"]: record["t"] if record["state"] == "end" else stay.duration_ms / 1000
-        for record in files.read_events(stay.folder)
-        if record["kind"] == Kind.MATTRESS
-    }
-    return sorted(map(list, ends_s.items()))

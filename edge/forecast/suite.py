@@ -1,4 +1,4 @@
-"""Runs every row of the table behind one guard: a fault in one stops that one alone."""
+"""Runs every forecaster of the table behind one guard: a fault in one stops that one alone."""
 
 import logging
 import math
@@ -14,7 +14,7 @@ from edge.conditions import Condition
 from edge.forecast.apnea.forecaster import ApneaForecaster
 from edge.forecast.apnea.refitters import Refitter
 from edge.forecast.audited import AuditedForecast
-from edge.forecast.table import FORECASTS, REPORTERS, WARNING, Settings, Setup
+from edge.forecast.table import FORECASTS, WARNING, Settings, Setup
 from edge.forecast.trust import Standing, Trust
 from edge.forecast.types import STEP_S, Moment, Review
 from edge.records import Event, Kind
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 class Forecasts:
     def __init__(self, settings: Settings, bundle: Bundle, refitter: Refitter) -> None:
-        self.failed: set[str] = set()
+        self.failed: set[str] = set()  # the pipeline adds the reporters that have
         self._setup = Setup(settings, refitter, self.risk)
         self._observed_s = 0.0
         self._make(bundle)
@@ -79,20 +79,15 @@ class Forecasts:
             {name: None if math.isnan(risk) else round(risk, 3) for name, risk in risks.items()}
         )
 
-    def observe(self, signals: Signals) -> list[Event]:
-        """The vectorised work for a run of ticks. Returns the events of the reporters."""
+    def observe(self, signals: Signals) -> None:
+        """The vectorised work for a run of ticks."""
         self._observed_s = signals.stop_tick / TICK_HZ
         if self._observed_s <= self._joined_s:
-            return []
+            return
         if signals.first_tick < self._joined_s * TICK_HZ:
             signals = signals.between(self._joined_s * TICK_HZ, signals.stop_tick)
         for name, forecaster in self._forecasters.items():
             self._guarded(name, forecaster.observe, signals)
-        return [
-            event
-            for name, reporter in self._reporters.items()
-            for event in self._guarded(name, reporter.report, signals)
-        ]
 
     def step(self, moment: Moment) -> list[Event]:
         events = []
@@ -182,15 +177,12 @@ class Forecasts:
     def _make(self, bundle: Bundle) -> None:
         parts, setup = bundle.parts, self._setup
         self._forecasters = {row.name: row.make(parts.get(row.part), setup) for row in FORECASTS}
-        self._reporters = {name: make(parts.get(name), setup) for name, make in REPORTERS.items()}
         self._joined_s = JOIN_S * math.ceil(self._observed_s / JOIN_S)
 
     def _hand_over(self, bundle: Bundle) -> None:
         parts = bundle.parts
         for row in FORECASTS:
             self._forecasters[row.name].adopt(parts.get(row.part))
-        for name, reporter in self._reporters.items():
-            reporter.adopt(parts.get(name))
 
     def _revive(self, bundle: Bundle) -> list[str]:
         """A forecaster that has failed is out of step with the stream, so all begin again."""

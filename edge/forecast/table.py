@@ -88,8 +88,8 @@ WARNING = Forecast(
 )
 FORECASTS = (*PAPERS, WARNING)
 
-REPORTERS: dict[str, Callable[[Any, Setup], Reporter]] = {
+REPORTERS: dict[str, Callable[[Any, Settings], Reporter]] = {
     "early": lambda model, _: EarlyDetector(model),
     "outlook": lambda model, _: OutlookReporter(model),
-    "variability": lambda _, setup: VariabilityReporter(setup.settings.breathing.trend_apnea_s),
+    "variability": lambda _, settings: VariabilityReporter(settings.breathing.trend_apnea_s),
 }

@@ -96,12 +96,14 @@ class Bouts:
     """Turns the ratio of slow swings into bouts, which a brief lull does not split."""
 
     def __init__(self) -> None:
-        self._moving = Latest(0.0)
+        self._moving = False
 
     def moving(self, ratio: Samples) -> NDArray[np.bool_]:
         starts = ratio > START_RATIO
-        decided = np.flatnonzero(starts | ~(ratio > END_RATIO))
-        return self._moving.at_ticks(decided, starts[decided], np.arange(len(ratio))) > 0
+        decided = (starts | ~(ratio > END_RATIO)) * np.arange(1, len(ratio) + 1)
+        moving: NDArray[np.bool_] = np.append(self._moving, starts)[np.maximum.accumulate(decided)]
+        self._moving = moving[-1]
+        return moving
 
 
 class MovementStage:

@@ -158,3 +158,14 @@ def move_into(draft: Path, out: Path) -> None:
 def is_event(record: Any) -> bool:
     timed = 0 <= record["t"] < LATEST_S and record["onset"] < LATEST_S
     return timed and isinstance(record["kind"], str) and record["state"] in ("start", "end")
+
+
+def logged_s(
+    folder: Path, duration_s: float, kind: str, condition: str | None = None
+) -> list[tuple[float, float]]:
+    """When such a thing was under way, in order; never, if `folder` is no stay."""
+    ends_s = {}
+    for record in read_events(folder) if folder.is_dir() else ():
+        if (record["kind"], record.get("condition")) == (kind, condition):
+            ends_s[record["onset"]] = record["t"] if record["state"] == "end" else duration_s
+    return sorted(ends_s.items())

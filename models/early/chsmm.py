@@ -14,7 +14,7 @@ Inside, the sequences lie along the last axis, which is what makes numpy quick o
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,7 +80,8 @@ class Chsmm:
     def pull(self, belief: Floats) -> Floats:
         """The product of those factors: (chain, state, sequence)."""
         factors = self._from_others @ belief.reshape(self.initial.size, belief.shape[-1])
-        return factors.reshape(self.chains - 1, *belief.shape).prod(axis=0)
+        by_other = factors.reshape(self.chains - 1, *belief.shape)
+        return reduce(np.multiply, by_other) if len(by_other) else np.ones_like(belief)
 
     @cached_property
     def _from_others(self) -> Floats:

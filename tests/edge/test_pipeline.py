@@ -12,6 +12,8 @@ from edge.forecast.apnea.refitters import InlineRefitter
 from edge.forecast.early import EarlyDetector
 from edge.forecast.hazard.forecaster import HazardForecaster
 from edge.forecast.rhythm.bradycardia import BradycardiaForecaster
+from edge.forecast.rhythm.outlook import OutlookReporter
+from edge.forecast.variability import VariabilityReporter
 from edge.pipeline import Pipeline
 from edge.replay import WOULD_HAVE_DONE
 from edge.stay import files
@@ -115,10 +117,20 @@ def test_saved_learning_that_breaks_its_forecaster_is_lost_alone(mocker, part, n
     assert list(new_pipeline().forecasts.restore(saved)) == [name]
 
 
-def test_a_new_bundle_revives_a_failed_forecaster_in_mid_step(whole, mocker):
+@pytest.mark.parametrize(
+    ("part", "method"),
+    [
+        (BradycardiaForecaster, "observe"),
+        (EarlyDetector, "report"),
+        (OutlookReporter, "report"),
+        (VariabilityReporter, "report"),
+    ],
+)
+def test_a_new_bundle_revives_a_failed_forecaster_in_mid_step(whole, mocker, part, method):
     pipeline = new_pipeline()
-    mocker.patch.object(BradycardiaForecaster, "observe", side_effect=ZeroDivisionError)
+    mocker.patch.object(part, method, side_effect=ZeroDivisionError)
     pipeline.process(whole.between(0, 43_400))
+    assert pipeline.forecasts.failed
     mocker.stopall()
     assert pipeline.adopt(load_factory()) == []
     for block in whole.between(43_400, 390_000).pieces(3000):

@@ -43,7 +43,7 @@ class PeriodicIndex:
         )
         self._count = 0
         self._windows = Trailing(SPREAD_WINDOW_S * RESP_HZ)
-        self._apnea = Trailing(SPAN_S)
+        self._apnea = Trailing(SPAN_S, 0.0)
         self._matches = Trailing(HOLD_S)
         self._index = 0.0
 
@@ -52,9 +52,9 @@ class PeriodicIndex:
         due: NDArray[np.intp] = np.arange(-self._count % RESP_HZ, len(wave), RESP_HZ)
         self._count += len(wave)
         spread = SPREAD_PER_IQR * self._windows.rows(wave)[due].std(axis=1) / iqr[due]
-        apnea = self._apnea.rows(expit(APNEA_SLOPE * (APNEA_SPREAD - spread)))
         # Unknown seconds are no evidence of a pause.
-        matches = np.abs(np.where(np.isnan(apnea), 0, apnea) @ self._templates).max(axis=1)
+        apnea = self._apnea.rows(np.nan_to_num(expit(APNEA_SLOPE * (APNEA_SPREAD - spread))))
+        matches = np.abs(apnea.copy() @ self._templates).max(axis=1)
         best = np.fmax.reduce(self._matches.rows(matches), axis=1)
         index = held(self._index, best, due, len(wave))
         self._index = index[-1]

@@ -40,20 +40,22 @@ _IN_BAND = (BREATHING_HZ[0] <= _FREQUENCIES_HZ) & (BREATHING_HZ[1] >= _FREQUENCI
 
 def burg(rows: Samples, order: int) -> Samples:
     """Each row's autoregressive polynomial, led by 1, by Burg's recursion."""
-    polynomial = np.zeros((len(rows), order + 1))
-    polynomial[:, 0] = 1
-    forward = backward = rows
+    polynomial = np.zeros((order + 1, len(rows)))
+    polynomial[0] = 1
+    forward, backward = rows.T.copy(), rows.T.copy()
     for step in range(1, order + 1):
-        forward, backward = forward[:, 1:], backward[:, :-1]
+        forward, backward = forward[1:], backward[:-1]
         energy = _dots(forward, forward) + _dots(backward, backward)
         reflection = -2 * _dots(forward, backward) / (energy + 1e-300)
-        forward, backward = forward + reflection * backward, backward + reflection * forward
-        polynomial[:, : step + 1] += reflection * polynomial[:, step::-1]
-    return polynomial
+        reflected = reflection * backward
+        backward += reflection * forward
+        forward += reflected
+        polynomial[: step + 1] += reflection * polynomial[step::-1]
+    return polynomial.T
 
 
-def _dots(rows: Samples, others: Samples) -> Samples:
-    return np.asarray(np.einsum("ij,ij->i", rows, others))[:, None]
+def _dots(columns: Samples, others: Samples) -> Samples:
+    return np.asarray(np.einsum("ij,ij->j", columns, others))
 
 
 def main_frequency_hz(rows: Samples) -> Samples:

@@ -7,6 +7,7 @@ withholds the phases of a breath, and no more. Quality, peaks and silence owe no
 
 import math
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ from edge.signals.breathing.periodic import PeriodicIndex
 from edge.signals.breathing.ripple import FirstBreath, RecentWave
 from edge.signals.breathing.smoothing import DELAY, Smoother
 from edge.signals.breathing.windows import held
-from edge.signals.filters import RunLength
+from edge.signals.filters import Lookback, RunLength
 from edge.signals.holes import Holes
 from edge.signals.types import (
     BREATH,
@@ -76,7 +77,7 @@ class BreathStage:
         self._readable = RunLength()
         self._readable_from = Ring(MEMORY_TICKS, np.int64)
         self._latest = np.array([[math.nan], [math.nan], [0.0]])
-        self._last_peak = -math.inf
+        self._peaks = Lookback(1)
 
     def breathing(self, waves: Waves, heart: Heart, rate_bpm: Samples | None = None) -> Breathing:
         """`rate_bpm` is the heart's by any witness, which helps where there is no ECG."""
@@ -158,12 +159,14 @@ class BreathStage:
     def _table(
         self, cycles: list[Cycle], ticks: NDArray[np.int64], readable_from: NDArray[np.int64]
     ) -> Table:
-        rows = []
-        for cycle, tick, start in zip(cycles, ticks.tolist(), readable_from.tolist(), strict=True):
-            trough, peak = cycle.trough - DELAY, cycle.peak - DELAY
-            last = self._last_peak if self._last_peak >= start else math.nan
-            rise = peak - trough if trough >= start else math.nan
-            lengths_s = [length / RESP_HZ for length in (peak - last, rise, trough - last)]
-            rows.append((peak / RESP_HZ - WAVE_DELAY_S, tick, *lengths_s))
-            self._last_peak = peak
-        return np.array(rows, BREATH)
+        trough, peak, _ = np.fromiter(chain.from_iterable(cycles), float).reshape(-1, 3).T - DELAY
+        peaks = self._peaks.with_history(peak)
+        last = np.where(peaks[:-1] >= readable_from, peaks[:-1], np.nan)
+        breaths = np.empty(len(cycles), BREATH)
+        breaths["t_s"], breaths["tick"] = peak / RESP_HZ - WAVE_DELAY_S, ticks
+        breaths["interval_s"] = (peak - last) / RESP_HZ
+        breaths["inspiration_s"] = (
+            np.where(trough >= readable_from, peak - trough, np.nan) / RESP_HZ
+        )
+        breaths["expiration_s"] = (trough - last) / RESP_HZ
+        return breaths

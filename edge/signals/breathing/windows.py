@@ -11,11 +11,11 @@ from hal.blocks import Samples
 
 
 class Trailing:
-    """Gives each new item with the `length` - 1 before it. Time before the stream is NaN."""
+    """Gives each new item with the `length` - 1 before it. Before the stream is `fill`."""
 
-    def __init__(self, length: int) -> None:
+    def __init__(self, length: int, fill: float = np.nan) -> None:
         self._length = length
-        self._history = np.full(length - 1, np.nan)
+        self._history = np.full(length - 1, fill)
 
     def rows(self, items: Samples) -> Samples:
         """One row for each item, oldest first. The rows share memory, so only read them."""

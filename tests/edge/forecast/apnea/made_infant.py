@@ -48,6 +48,9 @@ class MadeInfant:
 
     steps = Infant.steps
 
+    def has_cached(self, name):
+        return False
+
     def cached(self, name, make):
         return make()
 

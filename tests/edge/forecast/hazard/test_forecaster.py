@@ -81,7 +81,9 @@ def test_it_gives_no_probability_when_it_could_see_no_event():
 def test_it_stays_known_while_the_mattress_shakes_the_infant():
     infant = VirtualInfant(1, 600, script=[])
     infant.set_mattress(True, 100)
-    box = Pipeline(Config(), load_factory(), InlineRefitter(), mattress_ran=lambda t_s: t_s > 100)
+    box = Pipeline(
+        Config(), load_factory(), InlineRefitter(), mattress_ran=lambda _, t_s: t_s > 100
+    )
     rows = np.array([row for block in infant.blocks(60_000) for row in box.process(block).risks])
     assert len(rows) == 60
     assert np.isfinite(rows[10:, -1]).all()

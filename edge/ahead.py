@@ -1,4 +1,4 @@
-"""Finds a recording's signals on a second core, a few blocks ahead of the rest of the pipeline."""
+"""Observes a recording on a second core, a few blocks ahead of the rest of the pipeline."""
 
 import os
 import signal
@@ -11,8 +11,7 @@ from typing import TypeVar
 
 from edge.children import end_with_parent
 from edge.errors import UsageError
-from edge.signals.frontend import FrontEnd
-from edge.signals.types import Signals
+from edge.observer import Observed, Observer
 from hal.blocks import Block
 
 Item = TypeVar("Item")
@@ -20,38 +19,38 @@ BLOCKS_AHEAD = 3
 
 
 class _Streams:
-    """A block that starts at 0 begins a stream, which gets a new front end."""
+    """A block that starts at 0 begins a stream, which gets a new observer."""
 
-    def __init__(self, new_front_end: Callable[[], FrontEnd]) -> None:
-        self._new_front_end = new_front_end
-        self._front_end = new_front_end()
+    def __init__(self, new_observer: Callable[[], Observer]) -> None:
+        self._new_observer = new_observer
+        self._observer = new_observer()
 
-    def signals(self, block: Block) -> Signals | None:
+    def observe(self, block: Block) -> Observed | None:
         if block.start_ms == 0:
-            self._front_end = self._new_front_end()
-        return self._front_end.signals(block)
+            self._observer = self._new_observer()
+        return self._observer.observe(block)
 
 
-def with_signals(
-    items: Iterable[Item], new_front_end: Callable[[], FrontEnd], second_core: bool
-) -> Iterator[tuple[Item, Signals | None]]:
-    """Each item in order, with its signals if it is a block. The cores change no result."""
-    streams = _Streams(new_front_end)
+def observed_ahead(
+    items: Iterable[Item], new_observer: Callable[[], Observer], second_core: bool
+) -> Iterator[tuple[Item, Observed | None]]:
+    """Each item in order, with what was observed if it is a block. The cores change no result."""
+    streams = _Streams(new_observer)
     if not second_core:
         for item in items:
-            yield item, streams.signals(item) if isinstance(item, Block) else None
+            yield item, streams.observe(item) if isinstance(item, Block) else None
         return
     worker = ProcessPoolExecutor(1, get_context("fork"), _start_worker, (streams, os.getpid()))
-    begun: deque[tuple[Item, Future[Signals | None] | None]] = deque()
+    begun: deque[tuple[Item, Future[Observed | None] | None]] = deque()
 
-    def finished(left: int) -> Iterator[tuple[Item, Signals | None]]:
+    def finished(left: int) -> Iterator[tuple[Item, Observed | None]]:
         while len(begun) > left:
             item, future = begun.popleft()
             yield item, future.result() if future else None
 
     try:
         for item in items:
-            begun.append((item, worker.submit(_signals, item) if isinstance(item, Block) else None))
+            begun.append((item, worker.submit(_observe, item) if isinstance(item, Block) else None))
             yield from finished(BLOCKS_AHEAD)
         yield from finished(0)
     except BrokenProcessPool:
@@ -73,5 +72,5 @@ def _start_worker(streams: _Streams, parent_pid: int) -> None:
     end_with_parent(parent_pid)
 
 
-def _signals(block: Block) -> Signals | None:
-    return _worker_streams.signals(block)
+def _observe(block: Block) -> Observed | None:
+    return _worker_streams.observe(block)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
+from edge.ahead import observed_ahead
 from edge.errors import UsageError
 from edge.replay import replay
-from edge.signals.ahead import with_signals
 from hal.blocks import Block
 from hal.virtual.infant import Episode, VirtualInfant
 
@@ -33,4 +33,4 @@ def test_a_killed_second_process_is_named_as_the_cause():
             os._exit(9)
 
     with pytest.raises(UsageError, match="second process was killed"):
-        list(with_signals([Block(0, 1000, {})], Dying, second_core=True))
+        list(observed_ahead([Block(0, 1000, {})], Dying, second_core=True))
