@@ -119,6 +119,8 @@ class Watch:
 
     def _offer(self, bundle: Bundle, entry: Entry | None) -> Offer:
         self._offered = _key(entry)
+        if entry:
+            load_factory.cache_clear()  # or the box would hold two bundles for good
         return Offer(bundle, entry)
 
     def _read(self) -> Ledger | None:

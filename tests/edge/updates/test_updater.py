@@ -1,6 +1,8 @@
 import errno
+import gc
 import math
 import sys
+import weakref
 from dataclasses import replace
 
 import pytest
@@ -18,6 +20,7 @@ from edge.updates.install import install
 from edge.updates.updater import PROBATION_OF_ONE_S, PROBATION_S, Updater
 from hal.blocks import Channel
 from hal.virtual.infant import VirtualInfant
+from models.bundle import Bundle, load_factory
 from models.errors import ModelError
 from tests.edge.updates.box import OTHER_KEY
 
@@ -63,6 +66,19 @@ class Service:
 
     def stop(self, error=None):
         self.updater.__exit__(None, error, None)
+
+
+def test_a_replaced_bundle_leaves_memory(box):
+    load_factory.cache_clear()  # other tests may hold the one that is kept
+    service = Service(box)
+    for serial in (2, 3):
+        replaced = weakref.ref(service.updater.bundle)
+        box.install(serial)
+        service.turn()
+        Bundle.from_bytes.cache_clear()  # the fixture's
+        gc.collect()
+        assert service.serial == serial
+        assert replaced() is None
 
 
 def test_a_bundle_is_confirmed_only_once_it_has_scored_signal(box, blocks):
