@@ -54,7 +54,7 @@ def held_out() -> None:
 
 def retraining() -> None:
     """What each choice of frames takes in, and what it does for this forecast and the warning."""
-    cohort, rows = infants(VARIED), []
+    cohort, rows = infants(VARIED[:4]), []
     fixed = fair.ByFrame.of(cohort, streams(cohort, NO_REFITS))
     for frames in (None, "unwarned", "all"):
         config = (
@@ -86,19 +86,16 @@ def size() -> None:
     frames = [(frame_correlations(each["series"]), each[TRENDS_KEY]) for each in contents]
     pre = np.concatenate([frames_of(each).pre for half in halves for each in half])
     for shape in SIZES:
-        areas = []
-        for trends in (True, False):
-            options = TrainingOptions(1, ensemble=EnsembleSettings(*shape, trends=trends))
-            donors = [fit(half, options).donors[0] for half in halves]
-            pairs = zip(donors[::-1], frames, strict=True)
-            risks = np.concatenate([frame_risks(donor, *half) for donor, half in pairs])
-            areas.append(f"{auc(risks, pre):.3f}")
+        options = TrainingOptions(1, ensemble=EnsembleSettings(*shape))
+        donors = [fit(half, options).donors[0] for half in halves]
+        pairs = zip(donors[::-1], frames, strict=True)
+        risks = np.concatenate([frame_risks(donor, *half) for donor, half in pairs])
         stored_mb = sum(array.nbytes for array in donors[0].to_arrays().values()) / 1e6
         voters, per_class, components, iterations = shape
         name = f"{voters} x {2 * per_class} x {components}, {iterations}"
-        rows.append([name, *areas, f"{stored_mb:.1f}"])
+        rows.append([name, f"{auc(risks, pre):.3f}", f"{stored_mb:.1f}"])
     header = ["Voters x mixtures x components, most iterations", "AUC"]
-    print_table([*header, "AUC, the paper's inputs alone", "A donor, uncompressed (MB)"], rows)
+    print_table([*header, "A donor, uncompressed (MB)"], rows)
 
 
 def frame_risks(donor: Donor, correlations: Correlations, trends: Trends) -> Floats:

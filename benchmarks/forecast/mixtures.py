@@ -16,6 +16,7 @@ from benchmarks import cohort
 from benchmarks.support import print_table
 from calibration.apnea.frames import frames_of
 from calibration.apnea.training import TrainingOptions, fit
+from edge.forecast.apnea import refitters
 from edge.forecast.apnea.frames import Frame
 from edge.forecast.apnea.learner import Learner
 from edge.forecast.apnea.refit import Job
@@ -117,6 +118,7 @@ def memory_mb(pid: int | None) -> float:
 
 
 def main() -> None:
+    refitters.LOWEST_PRIORITY = os.nice(0)  # or another benchmark would starve the refit
     model, inter, pre = make_frames()
     donor = model.donors[0]
     frames = Job(donor.projection, donor.frames, inter, pre, FULL_SIZE, 0).frames()

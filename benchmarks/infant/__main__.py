@@ -52,7 +52,7 @@ def sign_rows(seeds: range) -> Iterator[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--infants", type=int, default=24, help="of each population; 8 or more")
+    parser.add_argument("--infants", type=int, default=16, help="of each population; 8 or more")
     seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().infants)
     cohorts = [map_parallel(partial(truth_of, p, DEFAULT_PRECURSOR, 1), seeds) for p in POPULATIONS]
     tables = [

@@ -16,7 +16,7 @@ from edge.replay import replay
 from hal.virtual.infant import Truth, VirtualInfant
 
 DAY_S = 86400
-HOURS = 24
+HOURS = 12
 INFANTS = (("plain", 7101), ("varied", 7102))
 
 

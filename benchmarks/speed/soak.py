@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
@@ -35,6 +36,7 @@ FAULTS = (
     Fault.STANDBY,
 )
 FAULT_EVERY_H, UPDATE_EVERY_H = 2, 6
+LOOKS, PATIENCE = 10, 20
 TABLES = 'quota_mb = 200\n[updates]\ntrusted_keys = ["release.pub"]\n'
 
 
@@ -45,16 +47,30 @@ def update(folder, key, serial):
     install(BundleStore(folder / "state"), path, [folder / "release.pub"])
 
 
+def status_of(state_dir):
+    """A service that is fed faster than it can read may be slow to answer."""
+    for _ in range(PATIENCE):
+        with suppress(TimeoutError):
+            return ask(state_dir) or sys.exit("the service has ended")
+    sys.exit("the service does not answer")
+
+
+def own_mb(pid):
+    """Without the libraries' pages, which the system takes back and lends again as it pleases."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition("RssAnon:")[2].split()[0]) * 1024 / 1e6
+
+
 def resting_usage(pid, state_dir, monitor):
     """Between refits and at real speed. The least of several looks, since a write holds more."""
-    while ask(state_dir)["forecasts"]["apnea"]["learning"]["refitting"]:
-        time.sleep(0.2)
-    monitor.speed = 1
-    looks = [(time.sleep(0.5), usage_of(pid))[1] for _ in range(10)]
+    monitor.speed, looks = 1, []
+    while len(looks) < LOOKS:
+        time.sleep(0.5)
+        if not status_of(state_dir)["forecasts"]["apnea"]["learning"]["refitting"]:
+            used = usage_of(pid)
+            looks.append([used.resident_mb, own_mb(pid), used.descriptors, used.threads])
     monitor.speed = MAX_SPEED
-    return [
-        min(getattr(u, name) for u in looks) for name in ("resident_mb", "descriptors", "threads")
-    ]
+    return list(map(min, zip(*looks, strict=True)))
 
 
 def soak(folder, hours):
@@ -66,11 +82,10 @@ def soak(folder, hours):
         running_service(folder, TABLES) as (pid, _),
     ):
         for hour in range(hours + 1):
-            while ask(state_dir)["duration_s"] < hour * 3600:
+            while status_of(state_dir)["duration_s"] < hour * 3600:
                 time.sleep(0.5)
             if hour in (2, 6, hours) or (hour and hour % 12 == 0):
-                resident_mb, *counts = resting_usage(pid, state_dir, monitor)
-                rows.append([hour, f"{resident_mb:.1f}", *counts])
+                rows.append([hour, *(round(x, 2) for x in resting_usage(pid, state_dir, monitor))])
                 print(*rows[-1], file=sys.stderr)
             if hour % FAULT_EVERY_H == 0:
                 monitor.inject(next(faults), duration_s=3)
@@ -78,7 +93,9 @@ def soak(folder, hours):
             if hour % UPDATE_EVERY_H == 0:
                 update(folder, key, serial=hour + 2)
         peak_mb = usage_of(pid).peak_mb
-    print_table(["Hour", "Resident MB", "Descriptors", "Threads"], rows)
+    print_table(["Hour", "Resident MB", "Of that, its own", "Descriptors", "Threads"], rows)
+    for hour, _, then_mb, *_ in rows[:-1][:3]:
+        print(f"Its own memory grew {rows[-1][2] - then_mb:.1f} MB from hour {hour}.")
     started = [event for event in read_events(current_stay(state_dir)) if event["state"] == "start"]
     print(f"Peak {peak_mb:.0f} MB.", dict(Counter(e.get("change", e["kind"]) for e in started)))
     print(dict(Counter(e["condition"] for e in started if e["kind"] == "technical")))

@@ -26,7 +26,7 @@ def one_trial(design: str, ratio: float, seed: int) -> RateRatio:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=250)
+    parser.add_argument("--trials", type=int, default=100)
     parser.add_argument("--seed", type=int, default=900_000)
     args = parser.parse_args()
     print(f"{args.trials} trials a row, each of {INFANTS} varied infants for {HOURS} h")

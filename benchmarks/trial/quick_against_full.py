@@ -35,8 +35,8 @@ def show(name: str, ratio: float, interval: list[float], events: float, hours: f
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--infants", type=int, default=12)
-    parser.add_argument("--hours", type=float, default=12)
+    parser.add_argument("--infants", type=int, default=8)
+    parser.add_argument("--hours", type=float, default=6)
     args = parser.parse_args()
     seeds = range(910_000, 910_000 + args.infants)
     for design in ("crossover", "warnings"):

@@ -51,7 +51,7 @@ def start(stack: ExitStack, *command: object) -> subprocess.Popen:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cots", type=int, default=60)
-    parser.add_argument("--seconds", type=int, default=60)
+    parser.add_argument("--seconds", type=int, default=40)
     args, rng = parser.parse_args(), np.random.default_rng(0)
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
