@@ -104,7 +104,7 @@ def frame_risks(donor: Donor, correlations: Correlations, trends: Trends) -> Flo
     features = donor.projection.apply(correlations)
     known = ~np.isnan(features).any(axis=-1)
     risks = np.full(known.shape, np.nan)
-    risks[known] = support(ensemble.margins(features[known], trends[known]))
+    risks[known] = list(map(support, ensemble.margins(features[known], trends[known]).tolist()))
     return fair.frame_means(risks)
 
 

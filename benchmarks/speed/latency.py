@@ -100,4 +100,4 @@ if __name__ == "__main__":
         if len(each)
     ]
     print_table(["Bursts", "Count", "Median, ms", "99%", "Most"], rows)
-    print(f"Service and refit together: {peak_mb:.0f} MB at most")
+    print(f"Service, page and refit together: {peak_mb:.0f} MB at most")
