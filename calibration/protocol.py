@@ -40,11 +40,10 @@ Run = tuple[Any, Config]  # a model, and the settings that it runs with
 
 
 class Variant(NamedTuple):
-    """One way to train and run a forecast."""
+    """One way to run a forecast."""
 
     title: str
     config: Config
-    training: TrainingOptions
     alter: Callable[[Any], Any] | None = None  # the fitted model, before it runs
 
 
@@ -145,22 +144,22 @@ def held_out(
     name: str,
     infants: Sequence[Infant],
     variants: Mapping[str, Variant],
+    training: TrainingOptions,
     rules: Rules,
     also: Sequence[Run] = (),
 ) -> HeldOut:
     """`also` are not scored. They share the pass, and are kept for whoever asks next."""
     row = ROWS[name]
-    trainings = dict.fromkeys(variant.training for variant in variants.values())
-    fitted = {options: fold_models(row.part, infants, options) for options in trainings}
+    fitted = fold_models(row.part, infants, training)
+    runs = map_parallel(partial(_variant_runs, list(variants.values())), fitted)
     jobs, unscored = [], {}
     for index, infant in enumerate(infants):
-        models = [fitted[variant.training][fold_of(index)] for variant in variants.values()]
-        if errors := [model for model in models if isinstance(model, ModelError)]:
-            unscored[infant.name] = str(errors[0])
+        if isinstance(model := fitted[fold_of(index)], ModelError):
+            unscored[infant.name] = str(model)
         else:
-            jobs.append((infant, models))
-    work = partial(_run_variants, name, list(variants.values()), also)
-    said = map_parallel(work, jobs, f"The {name} forecast")
+            jobs.append((infant, [*runs[fold_of(index)], *also]))
+    together = map_parallel(partial(_run_job, name), jobs, f"The {name} forecast")
+    said = [each[: len(variants)] for each in together]
     streams = dict(zip(variants, zip(*said, strict=True), strict=True)) if said else {}
     scored = [infant for infant, _ in jobs]
     spans_s = [np.vstack([event_spans(i.events, kind) for kind in row.targets]) for i in scored]
@@ -175,12 +174,11 @@ def _fit(part: str, options: TrainingOptions, infants: Sequence[Infant]) -> Any:
         return error
 
 
-def _run_variants(
-    name: str, variants: Sequence[Variant], also: Sequence[Run], job: tuple[Infant, Sequence[Any]]
-) -> list[Stream]:
-    infant, models = job
-    runs = [
-        (variant.alter(model) if variant.alter else model, variant.config)
-        for variant, model in zip(variants, models, strict=True)
-    ]
-    return run_together(name, [*runs, *also], infant)[: len(runs)]
+def _variant_runs(variants: Sequence[Variant], model: Any) -> list[Run]:
+    if isinstance(model, ModelError):
+        return []
+    return [(each.alter(model) if each.alter else model, each.config) for each in variants]
+
+
+def _run_job(name: str, job: tuple[Infant, Sequence[Run]]) -> list[Stream]:
+    return run_together(name, job[1], job[0])

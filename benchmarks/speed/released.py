@@ -55,10 +55,10 @@ def replay() -> None:
 
 
 def evaluate() -> None:
-    with simulated(4, 8) as folder:
+    with simulated(8, 8) as folder:
         command = "cotside-lab", "evaluate", folder / "records"
         compare(
-            "Evaluate 4 x 8 h",
+            "Evaluate 8 x 8 h",
             folder,
             lambda out: (*command, "--out", out, "--cache", out.with_suffix(".cache")),
         )

@@ -28,7 +28,7 @@ def evaluate(
         raise ModelError(
             "the apnea forecast is scored on infants that it was not trained on; give at least 2"
         )
-    held = held_out("apnea", infants, fair.variants(config, training), fair.RULES, also)
+    held = held_out("apnea", infants, fair.variants(config, training), training, fair.RULES, also)
     if not held.infants:
         raise ModelError(f"with any one infant held out, {held.unscored[infants[0].name]}")
     frames = {key: fair.ByFrame.of(held.infants, each) for key, each in held.streams.items()}

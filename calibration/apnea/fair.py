@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from calibration.scoring import MIN_INFANT_CLUSTERS, Rules, Stream
 from edge.config import Config
 from edge.forecast.apnea.features import ROW_S
 from edge.forecast.apnea.frames import RECOVERY_S, SCORED_S
+from models.apnea.ensemble import fit_forms
 from models.apnea.model import ApneaModel, Classifier
 from models.apnea.projection import Form
 from models.arrays import Floats
@@ -27,16 +29,24 @@ def variants(config: Config, training: TrainingOptions) -> dict[str, Variant]:
         replace(config, learning=replace(config.learning, enabled=on)) for on in (False, True)
     )
     chosen = {
-        "fixed": Variant("Donor's model", fixed, training),
-        "retrained": Variant("With retraining", retrained, training),
-        "without_movement": Variant(
-            "Donor's model, no movement", fixed, training, without_movement
-        ),
+        "fixed": Variant("Donor's model", fixed),
+        "retrained": Variant("With retraining", retrained),
+        "without_movement": Variant("Donor's model, no movement", fixed, without_movement),
     }
     if training.ensemble.trends:
-        plain = replace(training, ensemble=replace(training.ensemble, trends=False))
+        plain = partial(without_trends, training)
         chosen["without_levels"] = Variant("Donor's model, the paper's inputs alone", fixed, plain)
     return chosen
+
+
+def without_trends(training: TrainingOptions, model: ApneaModel) -> ApneaModel:
+    """New voters for the same donors' frames."""
+    settings, rng = replace(training.ensemble, trends=False), np.random.default_rng(training.seed)
+    donors = []
+    for donor in model.donors:
+        plain = Classifier.exported(donor.projection, fit_forms(donor.frames, settings, rng))
+        donors.append(replace(donor, classifier=plain))
+    return replace(model, donors=tuple(donors))
 
 
 def without_movement(model: ApneaModel) -> ApneaModel:

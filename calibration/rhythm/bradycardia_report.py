@@ -36,7 +36,7 @@ MIN_EPOCHS = 3
 def evaluate_bradycardia(infants: Sequence[Infant], config: Config) -> Section:
     section = Section("bradycardia", "Bradycardia forecast from the ECG (Gee 2017)")
     findings = map_parallel(_study, infants, "Heart rhythm")
-    _add_fair(section, held_out("bradycardia", infants, variants(config), RULES))
+    _add_fair(section, held_out("bradycardia", infants, variants(config), TrainingOptions(), RULES))
     _add_gee(section, {i.name: gee for i, (gee, _) in zip(infants, findings, strict=True)})
     _add_precursors(section, [epochs for _, epochs in findings])
     return section
@@ -45,7 +45,7 @@ def evaluate_bradycardia(infants: Sequence[Infant], config: Config) -> Section:
 def variants(config: Config) -> dict[str, Variant]:
     def variant(title: str, **changes: Any) -> Variant:
         settings = replace(config.bradycardia, **changes)
-        return Variant(title, replace(config, bradycardia=settings), TrainingOptions())
+        return Variant(title, replace(config, bradycardia=settings))
 
     return {
         "default": variant("As on the box"),

@@ -5,7 +5,8 @@ sine, for cycles of 10 to 40 s and pauses of a half or a third of the cycle. A p
 
 Departures: the templates end at the present rather than being centred on it, so the mark runs
 about three cycles late; the probability is taken each second; and the wave is scaled by the size
-of accepted breaths rather than by a two-way envelope.
+of accepted breaths rather than by a two-way envelope. We add pauses of a fifth of the cycle, since
+the window that measures the spread takes up to 2 s off a pause, and a short one would be missed.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ from hal.blocks import Samples
 
 CYCLES = 6
 CYCLE_LENGTHS_S = np.arange(10, 40.1, 0.5)
-PAUSE_SHARES = (1 / 2, 1 / 3)
+PAUSE_SHARES = (1 / 2, 1 / 3, 1 / 5)
 SPAN_S = round(CYCLES * CYCLE_LENGTHS_S[-1])
 HOLD_S = 40
 SPREAD_WINDOW_S = 2
