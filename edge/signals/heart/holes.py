@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge.signals.filters import Lookback
-from edge.signals.heart.tracker import LONGEST_INTERVAL_S
+from edge.signals.heart.evidence import LONGEST_INTERVAL_S
 from edge.signals.types import HEARTBEAT, TICK_HZ, Qualities, Quality, Table
 from hal.blocks import Samples
 
@@ -28,10 +28,14 @@ class HoleTimer:
         history = self._quality.with_history(quality.astype(float))
         timed = np.concatenate([self._kept, marks[["t_s", "tick", "interval_s"]].astype(HEARTBEAT)])
         intervals_s, places, hidden = timed["interval_s"], [], []
-        for index in (2 + np.flatnonzero(np.isnan(intervals_s[2:]))).tolist():
-            (_, _, earlier_s), (last_s, _, usual_s), (t_s, tick, _) = timed[index - 2 :][
-                :3
-            ].tolist()
+        unknown = 2 + np.flatnonzero(np.isnan(intervals_s[2:]))
+        if len(unknown):
+            gaps = np.flatnonzero(history == Quality.GAP) + first_tick - KEPT_TICKS
+            at = timed["tick"][unknown]
+            unknown = unknown[gaps.searchsorted(at - KEPT_TICKS) < gaps.searchsorted(at + 1)]
+        for index in unknown.tolist():
+            three = timed[index - 2 : index + 1].tolist()
+            (_, _, earlier_s), (last_s, _, usual_s), (t_s, tick, _) = three
             if not (tick - KEPT_TICKS) / TICK_HZ < last_s - MARGIN_S:
                 continue
             ticks = np.arange(math.floor((last_s - MARGIN_S) * TICK_HZ), tick + 1)

@@ -8,8 +8,8 @@ from edge.signals.types import ECG_HZ, TICK_HZ
 from hal.blocks import Samples
 
 PER_TICK = ECG_HZ // TICK_HZ
-PHASES = 2 * np.pi * np.outer(np.arange(PER_TICK) / ECG_HZ, [50, 60])
-MAINS = np.hstack([np.cos(PHASES), np.sin(PHASES)]) * 2 / PER_TICK
+PHASES = 2 * np.pi * np.outer([50, 60], np.arange(PER_TICK) / ECG_HZ)
+MAINS = np.vstack([np.cos(PHASES), np.sin(PHASES)]) * 2 / PER_TICK
 LEAST_MV = 0.1
 GROWTH = 3.0  # over the hum that the last beats were seen through
 SILENT_S = 1.5
@@ -24,7 +24,7 @@ class HumCheck:
         self, ecg: Samples, beat_ticks: Samples, silent_s: Samples, ticks: NDArray[np.int64]
     ) -> NDArray[np.bool_]:
         """By tick: whether new hum has taken the place of the beats."""
-        parts = np.einsum("ts,sm->tm", ecg.reshape(-1, PER_TICK), MAINS)
+        parts = np.einsum("ts,ms->tm", ecg.reshape(-1, PER_TICK), MAINS)
         hum_mv = self._hum_mv.with_history(np.sqrt(np.square(parts).sum(axis=1)))
         # From a second before each beat was known, since the lead may have come off by then.
         before_mv = hum_mv[beat_ticks.astype(int) - ticks[0]]

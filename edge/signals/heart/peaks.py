@@ -12,6 +12,8 @@ Every filter is finite and symmetric, so a gap or a jolt leaves nothing behind, 
 exact.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import firls
@@ -21,13 +23,9 @@ from edge.signals.heart.shape import HALF_WINDOW, OFFSETS, SMOOTH_HZ, ShapeMeter
 from edge.signals.types import ECG_HZ, TICK_HZ, WAVE_DELAY_S
 from hal.blocks import Samples
 
-# The columns of a table of peaks. LEAD_IN is the envelope's height where a P wave would be.
-# SHARPNESS is the height over the wave's swing: about 0.75 for a QRS, 0.55 for P and 0.2 for T.
-# BASELINE is the ECG itself, just before the peak.
-T_S, TICK, HEIGHT, BACKGROUND, LEAD_IN, SHARPNESS, AMPLITUDE, QRS_S, BASELINE = range(9)
-
 SPIKE_SAMPLES = 3  # at ECG_HZ: the longest pace spike, after the monitor's own filter
-SPIKE_RATIO = 3.5  # twice what mains hum can reach
+SPIKE_RATIO = 7.0  # four times what mains hum can reach, and more than a very narrow QRS can
+LEAST_SPIKE_MV = 0.02
 LOW_PASS = firls(
     21,
     [0, 26, 49, 51, 52, 58, 59, 61, 62, SMOOTH_HZ / 2],
@@ -39,7 +37,7 @@ CURVE_SAMPLES = 4  # at SMOOTH_HZ: the reach of the second difference that remov
 BIN_SAMPLES = 5
 BIN_HZ = SMOOTH_HZ // BIN_SAMPLES
 # A peak must top the envelope this far back and ahead. The reach ahead is most of the delay.
-BINS_BEFORE, BINS_AFTER = 8, 6
+BINS_BEFORE, BINS_AFTER = 6, 6
 BACKGROUND_BINS = np.arange(-22, BINS_AFTER + 1)
 BACKGROUND_RANK = 10  # low enough to fall between beats at 250 a minute
 LEAD_IN_BINS = slice(-BINS_AFTER - 8, -BINS_AFTER - 4)  # of those: 140 to 80 ms before the peak
@@ -51,6 +49,23 @@ ENVELOPE_LAG = CURVE_SAMPLES + BIN_SAMPLES - BIN_SAMPLES // 2
 PEAK_DELAY_S = SMOOTH_DELAY_S + ENVELOPE_LAG / SMOOTH_HZ + BINS_AFTER / BIN_HZ
 SMOOTH_KEPT = BINS_AFTER * BIN_SAMPLES + ENVELOPE_LAG + 2 * HALF_WINDOW
 SETTLING_SAMPLES = 2 * ECG_HZ // TICK_HZ
+PIECE_SAMPLES = 120 * ECG_HZ  # longer arrays outgrow the cache, and take twice as long
+CLEAREST = 10.0  # to stand further out of the background proves nothing more
+
+
+@dataclass(slots=True)
+class Peak:
+    t_s: float
+    tick: float  # when the box knew
+    height: float  # of the envelope, in mV
+    background: float  # of the envelope around it
+    clarity: float  # the height over the background's, from 1 to CLEAREST
+    lead_in: float  # the envelope's height where a P wave would be
+    sharpness: float  # height over swing: about 0.75 for a QRS, 0.55 for P and 0.2 for T
+    baseline: float  # the ECG itself, just before
+    amplitude: float
+    qrs_s: float
+    shape: Samples
 
 
 class PeakFinder:
@@ -63,8 +78,8 @@ class PeakFinder:
         self._shapes = ShapeMeter()
         self._bins = 0
 
-    def peaks(self, ecg: Samples) -> tuple[Samples, Samples]:
-        """A row for each peak that these whole ticks confirm, and a row for its shape."""
+    def peaks(self, ecg: Samples) -> list[Peak]:
+        """Those that these whole ticks confirm."""
         if self._bins == 0:
             # The time before the stay is no gap in it, and must not hide the first beat.
             self._filter(np.full(SETTLING_SAMPLES, ecg[0]))
@@ -76,25 +91,29 @@ class PeakFinder:
         lead_in = np.fmax.reduce(around[:, LEAD_IN_BINS], axis=1, initial=0)
         around.sort(axis=1)
         background = np.fmin(around[:, BACKGROUND_RANK], height)  # NaN sorts last
+        clarity = height / np.maximum(background, height / CLEAREST)
         centres = confirmed_at * BIN_SAMPLES + 2 * HALF_WINDOW
-        shape = self._shapes.measure(smooth, centres, height > 6 * background)
+        shape = self._shapes.measure(smooth, centres, clarity > 6)
 
         origin = self._bins * BIN_SAMPLES - SMOOTH_KEPT
         t_s = (origin + centres + shape.offset) / SMOOTH_HZ - SMOOTH_DELAY_S
         tick = (self._bins + confirmed_at) // (BIN_HZ // TICK_HZ)
         self._bins += len(ecg) * BIN_HZ // ECG_HZ
         sharpness = height / shape.swing
-        columns = [t_s, tick, height, background, lead_in, sharpness, shape.amplitude, shape.qrs_s]
-        columns.append(smooth[centres - HALF_WINDOW])
+        baseline = smooth[centres - HALF_WINDOW]
+        columns = [t_s, tick, height, background, clarity, lead_in, sharpness, baseline]
+        table = np.array([*columns, shape.amplitude, shape.qrs_s])
         begun = t_s >= 0
         tops = centres[begun] + np.rint(shape.offset[begun]).astype(int)
-        return np.array(columns).T[begun], _curves(smooth, tops)
+        return list(map(Peak, *table[:, begun].tolist(), _curves(smooth, tops)))
 
     def _filter(self, ecg: Samples) -> tuple[Samples, Samples]:
         """The smoothed wave and its envelope, each with its history in front."""
-        clean = _without_spikes(self._raw.with_history(ecg))
-        halved = self._halved.with_history(clean[::2] + clean[1::2])
-        smooth = self._smooth.with_history(np.convolve(halved, LOW_PASS / 2, "valid"))
+        pieces = []
+        for at in range(0, len(ecg), PIECE_SAMPLES):
+            clean = _without_spikes(self._raw.with_history(ecg[at : at + PIECE_SAMPLES]))
+            pieces.append(_low_passed(self._halved.with_history(clean[::2] + clean[1::2])))
+        smooth = self._smooth.with_history(np.concatenate(pieces))
         energy = self._energy.with_history(
             _binned_energy(smooth[SMOOTH_KEPT - 2 * CURVE_SAMPLES :])
         )
@@ -112,25 +131,32 @@ def _curves(smooth: Samples, tops: NDArray[np.intp]) -> Samples:
 
 
 def _without_spikes(ecg: Samples) -> Samples:
-    """Bridges samples that stand far off both sides, where the sides themselves are calm."""
+    """Bridges samples that stand far off both sides, where the sides are calm. In place."""
     n = SPIKE_SAMPLES
     step = np.abs(ecg[n:] - ecg[:-n])
-    standing = np.minimum(step[n : -2 * n], step[2 * n : -n])
-    spikes = np.flatnonzero(standing > SPIKE_RATIO * (step[: -3 * n] + step[3 * n :]))
-    clean = ecg[2 * n : -2 * n].copy()
+    steep = step > LEAST_SPIKE_MV
+    at = np.flatnonzero(steep[n : -2 * n] & steep[2 * n : -n])
+    standing = np.minimum(step[at + n], step[at + 2 * n])
+    spikes = at[standing > SPIKE_RATIO * (step[at] + step[at + 3 * n])]
+    clean = ecg[2 * n : -2 * n]
     clean[spikes] = (ecg[spikes + n] + ecg[spikes + 3 * n]) / 2
     return clean
+
+
+def _low_passed(doubled: Samples) -> Samples:
+    """In two parts, because numpy is several times as fast with 11 taps or fewer."""
+    taps, half = LOW_PASS / 2, len(LOW_PASS) // 2
+    smooth = np.correlate(doubled[half:], taps[half:])
+    smooth += np.correlate(doubled[: -half - 1], taps[:half])
+    return smooth
 
 
 def _binned_energy(smooth: Samples) -> Samples:
     n = CURVE_SAMPLES
     slope = smooth[n:] - smooth[:-n]
-    power = np.square(slope[n:] - slope[:-n])
-    energy = power[::BIN_SAMPLES].copy()
-    for offset in range(1, BIN_SAMPLES):
-        energy += power[offset::BIN_SAMPLES]
+    bins = (slope[n:] - slope[:-n]).reshape(-1, BIN_SAMPLES)
     # Scaled so that a peak's height is close to the size of its QRS.
-    return energy / 32
+    return np.einsum("bs,bs->b", bins, bins) / 32
 
 
 def _confirming_bins(envelope: Samples) -> NDArray[np.intp]:

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.signals.filters import Latest, Lookback, RunLength
+from edge.signals.heart.evidence import LONGEST_INTERVAL_S
 from edge.signals.heart.holes import HOLE_TICKS
 from edge.signals.heart.hum import HumCheck
 from edge.signals.heart.intervals import IntervalCheck
 from edge.signals.heart.peaks import PEAK_DELAY_S, PeakFinder
 from edge.signals.heart.pulses import PulseFinder
-from edge.signals.heart.tracker import LONGEST_INTERVAL_S, BeatTracker
+from edge.signals.heart.tracker import BeatTracker
 from edge.signals.types import BEAT, TICK_HZ, Heart, Quality, Table, Waves
 from hal.blocks import Samples
 
@@ -38,7 +39,7 @@ class HeartStage:
         self._gap = RunLength()
         self._noisy, self._erratic = Latest(0.0), Latest(0.0)
         self._beat_s = Latest(0.0)
-        self._hint_s = Latest(0.0)
+        self._undecided_s = Latest(0.0)
         self._period_s = Latest(math.nan)
         self._pulse_s, self._stirred_s = Latest(0.0), Latest(0.0)
         self._steady = RunLength()
@@ -54,7 +55,7 @@ class HeartStage:
         gap = waves.ecg.quality == Quality.GAP
         gap_ticks = self._gap.lengths(gap)
         breaks_s = ends_s[gap_ticks == 1] - 1 / TICK_HZ
-        verdicts = self._tracker.judge(*self._peaks.peaks(waves.ecg.samples), breaks_s.tolist())
+        verdicts = self._tracker.judge(self._peaks.peaks(waves.ecg.samples), breaks_s.tolist())
         found = np.array(verdicts.beats, float).reshape(-1, 5).T
         beat_s = self._beat_s.at_ticks(found[1], found[0], ticks)
         pulses = self._pulses.pulses(waves.ppg.samples)
@@ -78,9 +79,9 @@ class HeartStage:
         unseen = pulse_s - np.maximum(beat_s, unwatched_s) > UNSEEN_S
         # Once that pulse stops too, the silence counts again.
         quality[unseen & ~blind & (ends_s - pulse_s < UNSEEN_S)] = Quality.NOISY
-        hints = np.array(verdicts.hints, float).reshape(-1, 2)
-        hint_s = self._hint_s.at_ticks(hints[:, 0], hints[:, 1], ticks)
-        alive_s = np.maximum.reduce([beat_s, pulse_s, unwatched_s, hint_s])
+        undecided = np.array(verdicts.undecided, float).reshape(-1, 2)
+        undecided_s = self._undecided_s.at_ticks(undecided[:, 0], undecided[:, 1], ticks)
+        alive_s = np.maximum.reduce([beat_s, pulse_s, unwatched_s, undecided_s])
         silent_s = np.maximum(ends_s - PEAK_DELAY_S - alive_s, 0)
         silent_s[quality != Quality.GOOD] = np.nan
         # Stray beats can hide a slow heart but make none, so intervals and silence still count.

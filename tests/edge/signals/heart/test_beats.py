@@ -55,6 +55,17 @@ def test_wide_beats_count_whether_early_or_on_time(every, sooner_s, mv, sigma_s)
     assert errors(run(ecg), ecg) == 0
 
 
+@pytest.mark.parametrize("since_s", [0.17, 0.22, 0.28])
+@pytest.mark.parametrize("gain", [0.5, -0.5, 1])
+def test_a_sharp_beat_counts_however_soon_after_another(since_s, gain):
+    grid_s = rhythm((150, 20))
+    early_s = grid_s[15:-2:6] + since_s
+    ecg = made_ecg(np.delete(grid_s, np.s_[16:-1:6]), end_s=21)
+    early = gain * made_ecg(early_s, p_mv=0, end_s=21).samples
+    ecg = replace(ecg, samples=ecg.samples + early, beats_s=np.append(ecg.beats_s, early_s))
+    assert errors(run(ecg), ecg) == 0
+
+
 def test_amplitude_and_duration_follow_the_qrs():
     def shape(gain, qrs_s):
         ecg = made_ecg(rhythm((150, 10)), qrs_s=qrs_s)

@@ -96,6 +96,14 @@ def test_a_new_lead_is_learned_even_if_its_qrs_is_like_the_old_p_wave():
     assert kinds(run(ecg)) == []
 
 
+@pytest.mark.parametrize(("late_s", "own_p_mv", "found"), [(0, 0.2, 1), (-0.09, 0.2, 0), (0, 0, 0)])
+def test_with_no_break_a_new_lead_must_be_in_step_and_have_p_waves(late_s, own_p_mv, found):
+    old = made_ecg(BEATS_S, p_mv=0.2)
+    new = made_ecg(BEATS_S + late_s, qrs_s=0.1, p_mv=own_p_mv, p_waves_s=BEATS_S + late_s - 0.02)
+    ecg = replace(old, samples=np.append(old.samples[:15_100], 0.2 * new.samples[15_100:]))
+    assert kinds(run(ecg)) == ([] if found else [Kind.ASYSTOLE])
+
+
 def test_a_silent_ecg_beside_a_steady_pulse_is_a_technical_condition():
     assert kinds(run(STOPPED["flat"](), made_ppg(BEATS_S, 60))) == [Kind.TECHNICAL]
 

@@ -43,9 +43,10 @@ def test_a_monitors_false_asystole_is_none_of_ours(real_data, lead, with_ppg):
     assert set(kinds(signals_of([block_of(waves)]))) <= {Kind.TECHNICAL}
 
 
-def test_spliced_asystoles_are_raised_and_last(excerpts):
+@pytest.mark.parametrize("seed", [0, 4])
+def test_spliced_asystoles_are_raised_and_last(excerpts, seed):
     for excerpt in excerpts:
-        for ecg in asystoles(excerpt).values():
+        for ecg in asystoles(excerpt, seed).values():
             signals = run(ecg)
             assert kinds(signals) == [Kind.ASYSTOLE]
             assert signals.heart_silent_s[-1] > 50
