@@ -25,12 +25,15 @@ class Run:
     def __init__(self) -> None:
         self.peaks: deque[Peak] = deque(maxlen=BEATS)
 
+    def recent(self) -> list[Peak]:
+        now_s = self.peaks[-1].t_s
+        return [peak for peak in self.peaks if now_s - peak.t_s < 2 * LONGEST_INTERVAL_S]
+
     def new_qrs(self, template: Template, usual_beat_s: float) -> list[Peak]:
         """Those that show a new QRS, if any do. `usual_beat_s` is when the old was last seen."""
-        now_s = self.peaks[-1].t_s
-        recent = [peak for peak in self.peaks if now_s - peak.t_s < 2 * LONGEST_INTERVAL_S]
+        recent = self.recent()
         # Any sooner, a slow heart's P and T waves could outnumber its beats.
-        if len(recent) < RUN_PEAKS or now_s - recent[0].t_s < LONGEST_INTERVAL_S / 2:
+        if len(recent) < RUN_PEAKS or recent[-1].t_s - recent[0].t_s < LONGEST_INTERVAL_S / 2:
             return []
         height = sorted(peak.height for peak in recent)[-2]  # the highest may be a jolt
         least = LEAST_SIZE * template.height if template.height < math.inf else 0.0

@@ -105,7 +105,7 @@ class BeatTracker:
         return any(
             are_like(peak.height, beat.height)
             and are_like(peak.sharpness, beat.sharpness)
-            and peak.t_s - self._last.t_s > REFRACTORY_S
+            and self._last.t_s + REFRACTORY_S < peak.t_s < beat.t_s
             for peak in self._refused
         )
 
@@ -120,8 +120,10 @@ class BeatTracker:
         self._run.peaks.append(newest)
         if beats := self._run.new_qrs(self._template, self._usual_beat_s):
             self._template.replace_qrs(beats)
-            self._run.peaks.clear()
             self._hidden = True
-            for beat in beats:
-                if is_beat(beat, beat.t_s - self._last.t_s, self._template, caution=1):
-                    self._accept(beat, newest.tick, verdicts)
+            for peak in self._run.recent():
+                if is_beat(peak, peak.t_s - self._last.t_s, self._template, caution=1):
+                    self._accept(peak, newest.tick, verdicts)
+                else:
+                    self._refused.append(peak)
+            self._run.peaks.clear()

@@ -32,6 +32,15 @@ def test_a_beat_at_the_very_start_is_found(first_s):
     assert errors(run(replace(ecg, samples=ecg.samples + 3)), ecg) == 0
 
 
+@pytest.mark.parametrize("gains", [(1, 0.45), (0.45, 1), (1, 0.5, 0.5, 1, 0.3)])
+def test_beats_of_unlike_sizes_at_the_start_make_no_bradycardia(gains):
+    ecg = made_ecg(rhythm((130, 10)))
+    t_s = np.arange(len(ecg.samples)) / ecg.rate_hz
+    ecg.samples[:] *= np.interp(t_s, ecg.beats_s, np.resize(gains, len(ecg.beats_s)))
+    signals = run(ecg)
+    assert (errors(signals, ecg), kinds(signals)) == (0, [])
+
+
 @pytest.mark.parametrize("rate_hz", [250, 500])
 @pytest.mark.parametrize("name", DISTURBANCES)
 def test_a_disturbance_neither_hides_a_bradycardia_nor_makes_one(name, rate_hz):

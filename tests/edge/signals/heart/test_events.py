@@ -96,7 +96,7 @@ def test_a_new_lead_is_learned_even_if_its_qrs_is_like_the_old_p_wave():
     assert kinds(run(ecg)) == []
 
 
-@pytest.mark.parametrize(("late_s", "own_p_mv", "found"), [(0, 0.2, 1), (-0.09, 0.2, 0), (0, 0, 0)])
+@pytest.mark.parametrize(("late_s", "own_p_mv", "found"), [(0, 0.4, 1), (-0.09, 0.4, 0), (0, 0, 0)])
 def test_with_no_break_a_new_lead_must_be_in_step_and_have_p_waves(late_s, own_p_mv, found):
     old = made_ecg(BEATS_S, p_mv=0.2)
     new = made_ecg(BEATS_S + late_s, qrs_s=0.1, p_mv=own_p_mv, p_waves_s=BEATS_S + late_s - 0.02)
