@@ -49,9 +49,11 @@ def compare(title: str, folder: Path, command: Callable[[Path], Sequence[object]
 
 
 def replay() -> None:
-    with simulated(1, 24) as folder:
-        record = folder / "records" / "infant1"
-        compare("Replay of 24 h", folder, lambda out: ("cotside", "replay", record, "--out", out))
+    """The first infant's heart often slows a little, which gives the early detector much to do."""
+    with simulated(2, 24) as folder:
+        for name in ("infant1", "infant2"):
+            command = "cotside", "replay", folder / "records" / name, "--out"
+            compare(f"Replay of {name}, 24 h", folder, lambda out, given=command: (*given, out))
 
 
 def evaluate() -> None:

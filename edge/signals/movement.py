@@ -49,7 +49,7 @@ class SlowSwings:
 
     def ratio(self, trace: Trace, period_s: Samples) -> Samples:
         """At MOVEMENT_HZ, for a period at each tick; NaN until the wavelet is clear of any gap."""
-        points = trace.samples.reshape(len(period_s) * PER_TICK, -1).sum(axis=1)
+        points = np.einsum("ij->i", trace.samples.reshape(len(period_s) * PER_TICK, -1))
         present = np.repeat(_is_present(trace.quality), PER_TICK)
         wave = self._points.with_history(np.where(present, points, 0))
         width = np.repeat(np.rint(period_s * MOVEMENT_HZ).astype(np.intp), PER_TICK)

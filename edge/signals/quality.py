@@ -41,8 +41,8 @@ class WaveCheck:
         self._clipped = Latest(0.0)
 
     def quality(self, samples: Samples) -> Qualities:
-        ticks = samples.reshape(-1, self._per_tick)
-        high, low = ticks.max(axis=1), ticks.min(axis=1)
+        ticks = np.arange(0, len(samples), self._per_tick)
+        high, low = np.maximum.reduceat(samples, ticks), np.minimum.reduceat(samples, ticks)
         gap = np.isnan(high)
         quality = np.full(len(ticks), Quality.GOOD, np.uint8)
         quality[self._clipped_ticks(samples, len(ticks))] = Quality.CLIPPED

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
+from edge.signals.breathing.windows import marks_passed
 from edge.signals.types import RESP_HZ, TICK_HZ, WAVE_DELAY_S, Heart, Quality, Table
 from hal.blocks import Samples
 
@@ -70,16 +71,16 @@ class CardiacFilter:
         totals = np.maximum(received - has_ecg * round(WAIT_S * RESP_HZ), self._released)
         np.maximum.at(totals, beat_ticks, np.ceil(beats).astype(np.int64))
         totals = np.maximum.accumulate(totals)
-        index = np.arange(self._released, totals[-1])
-        self._released = int(totals[-1])
+        first, self._released = self._released, int(totals[-1])
+        index = np.arange(first, self._released)
 
-        release_ticks = totals.searchsorted(index, side="right")
+        release_ticks = marks_passed(totals - first, len(index))
         wave, phase = raw[index - origin], np.full(len(index), np.nan)
         gain = np.where(has_ecg[release_ticks], 0.0, np.nan)
         if len(beats):
             edges = np.concatenate([self._last_beats, beats])
             self._last_beats = edges[-2:]
-            closing = beats.searchsorted(index, side="right")
+            closing = marks_passed(np.ceil(beats).astype(np.intp) - first, len(index))
             closed = np.append(beat_ticks, len(totals))[closing] <= release_ticks
             oldest = received[beat_ticks] - HISTORY
             cycles = _Cycles(raw, origin, edges, oldest)

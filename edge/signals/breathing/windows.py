@@ -3,6 +3,7 @@
 from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,11 @@ def known_median(rows: Samples) -> Samples:
     return np.sort(rows, axis=1)[np.arange(len(rows)), middle]
 
 
+def marks_passed(marks: NDArray[np.integer[Any]], count: int) -> NDArray[np.intp]:
+    """For each position up to `count`, how many of the marks lie at or before it."""
+    return np.bincount(marks.clip(0, count), minlength=count)[:count].cumsum()
+
+
 def held(before: float, values: Samples, at: NDArray[np.intp], count: int) -> Samples:
     """`count` items, each the newest of `values` as of its own position."""
-    return np.append(before, values)[at.searchsorted(np.arange(count), side="right")]
+    return np.append(before, values)[marks_passed(at, count)]
