@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from edge.signals.filters import Lookback
-from edge.signals.heart.evidence import LONGEST_INTERVAL_S
-from edge.signals.types import HEARTBEAT, TICK_HZ, Qualities, Quality, Table
+from edge.signals.heart.evidence import LONGEST_INTERVAL_S, REFRACTORY_S
+from edge.signals.heart.pulses import PULSE_LAG_S
+from edge.signals.types import HEARTBEAT, PULSE, TICK_HZ, Qualities, Quality, Table
 from hal.blocks import Samples
 
 HOLE_TICKS = 3  # as many as 0.3 s can touch
@@ -14,17 +15,23 @@ MARGIN_S = 0.2  # the filters spread a hole this far
 KEPT_TICKS = 8 * TICK_HZ
 FAST_S = 0.5
 FIT = 0.1
+PULSES_KEPT = 16
 
 
 class HoleTimer:
-    """The interval is shared among the beats that the rhythm puts in the hole, if there are any."""
+    """The interval is shared among the beats that the pulse, or else the rhythm, puts in a hole."""
 
     def __init__(self) -> None:
         self._quality = Lookback(KEPT_TICKS)
         self._kept = np.array([(math.nan, 0, math.nan)] * 2, HEARTBEAT)
+        self._pulses = np.empty(0, PULSE)
 
-    def heartbeats(self, marks: Table, quality: Qualities, first_tick: int) -> Table:
-        """`marks` are beats or pulses, whose interval across any gap is unknown."""
+    def heartbeats(self, marks: Table, quality: Qualities, first_tick: int, pulses: Table) -> Table:
+        """`marks` are beats or pulses, whose interval across any gap is unknown.
+
+        `pulses` are another wave's, which may show the beats that a hole has hidden.
+        """
+        self._pulses = np.concatenate([self._pulses[-PULSES_KEPT:], pulses])
         history = self._quality.with_history(quality.astype(float))
         timed = np.concatenate([self._kept, marks[["t_s", "tick", "interval_s"]].astype(HEARTBEAT)])
         intervals_s, places, hidden = timed["interval_s"], [], []
@@ -46,13 +53,32 @@ class HoleTimer:
             if t_s - last_s > max(LONGEST_INTERVAL_S, 2.5 * usual_s):
                 continue  # so long a wait has more causes than the hole
             if 0 < len(hole_s) == np.sum(seen == Quality.GAP) <= HOLE_TICKS and usual_s > 0:
-                beats_s = _beats_across(last_s, t_s, usual_s, hole_s)
+                beats_s = self._felt_s(last_s, t_s, tick)
+                if usual_s < PULSE_LAG_S or len(beats_s) == 2 or not _in_hole(beats_s, hole_s):
+                    beats_s = _beats_across(last_s, t_s, usual_s, hole_s)
                 *shares_s, intervals_s[index] = np.diff(beats_s)
                 for beat_s, share_s in zip(beats_s[1:-1], shares_s, strict=True):
                     places.append(index - 2)
                     hidden.append((beat_s, tick, share_s))
         self._kept, timed = timed[-2:].copy(), timed[2:]
         return np.insert(timed, places, np.array(hidden, HEARTBEAT)) if hidden else timed
+
+    def _felt_s(self, last_s: float, t_s: float, tick: int) -> Samples:
+        """The beats on either side, with those that the pulses known at `tick` put between them.
+
+        Only in a slow rhythm is it sure which pulse is the last beat's.
+        """
+        known = self._pulses[: self._pulses["tick"].searchsorted(tick, side="right")][-PULSES_KEPT:]
+        later = known[known["t_s"] > last_s]
+        own = len(later) and later["t_s"][0] < last_s + PULSE_LAG_S
+        felt_s = last_s + np.cumsum(later["interval_s"][1:] if own else [])
+        return np.array([last_s, *felt_s[felt_s < t_s - REFRACTORY_S], t_s])
+
+
+def _in_hole(beats_s: Samples, hole_s: Samples) -> bool:
+    """Whether the hole can have hidden all but the first and the last."""
+    due_s = beats_s[1:-1]
+    return bool(np.all((due_s > hole_s[0] - MARGIN_S) & (due_s < hole_s[-1] + 2 * MARGIN_S)))
 
 
 def _beats_across(last_s: float, t_s: float, usual_s: float, hole_s: Samples) -> Samples:
@@ -71,7 +97,6 @@ def _beats_across(last_s: float, t_s: float, usual_s: float, hole_s: Samples) ->
         count = 2 if ratio > 2.5 else 1
     guesses.append(np.linspace(last_s, t_s, count + 1))
     for beats_s in guesses:
-        due_s = beats_s[1:-1]
-        if np.all((due_s > hole_s[0] - MARGIN_S) & (due_s < hole_s[-1] + 2 * MARGIN_S)):
+        if _in_hole(beats_s, hole_s):
             return beats_s
     return np.array([last_s, t_s])

@@ -11,6 +11,8 @@ from edge.signals.filters import Lookback, RunLength, window_max
 from edge.signals.types import PPG_HZ, PULSE, TICK_HZ, WAVE_DELAY_S, Table
 from hal.blocks import Samples
 
+# The longest that a pulse is taken to follow its beat, the monitor's own filters included.
+PULSE_LAG_S = 0.6
 RISE_SAMPLES = 4
 REACH_SAMPLES = 7  # an upstroke must be the steepest for 140 ms either way
 AROUND = np.arange(-REACH_SAMPLES, REACH_SAMPLES + 1)

@@ -41,8 +41,8 @@ class Witness:
         self._timed, self._interval_s = Latest(0.0), Latest(np.nan)
         self._timed_tick, self._able_tick = Latest(-np.inf), Latest(-np.inf)
 
-    def read(self, marks: Table, quality: NDArray[np.uint8], ticks: Ticks) -> None:
-        self.heartbeats = marks = self._holes.heartbeats(marks, quality, int(ticks[0]))
+    def read(self, marks: Table, quality: NDArray[np.uint8], ticks: Ticks, pulses: Table) -> None:
+        self.heartbeats = marks = self._holes.heartbeats(marks, quality, int(ticks[0]), pulses)
         known = np.isfinite(marks["interval_s"])
         stamps = marks["tick"][known]
         self.timed = self._timed.at_ticks(marks["tick"], known, ticks) > 0
@@ -61,8 +61,8 @@ class RateStage:
 
     def rate(self, waves: Waves, heart: Heart) -> Rate:
         ticks, ecg, ppg = waves.first_tick + np.arange(waves.ticks), self._ecg, self._ppg
-        ecg.read(heart.beats, heart.quality, ticks)
-        ppg.read(heart.pulses, waves.ppg.quality, ticks)
+        ecg.read(heart.beats, heart.quality, ticks, heart.pulses)
+        ppg.read(heart.pulses, waves.ppg.quality, ticks, heart.pulses[:0])
         stopped = heart.silent_s >= STOPPED_S
         readable = heart.quality == Quality.GOOD
         ecg_unable_s = ecg.unable_s(readable & ecg.timed | stopped, ticks)

@@ -11,13 +11,11 @@ from edge.signals.heart.holes import HOLE_TICKS
 from edge.signals.heart.hum import HumCheck
 from edge.signals.heart.intervals import IntervalCheck
 from edge.signals.heart.peaks import PEAK_DELAY_S, PeakFinder
-from edge.signals.heart.pulses import PulseFinder
+from edge.signals.heart.pulses import PULSE_LAG_S, PulseFinder
 from edge.signals.heart.tracker import BeatTracker
 from edge.signals.types import BEAT, TICK_HZ, Heart, Quality, Table, Waves
 from hal.blocks import Samples
 
-# The longest that a pulse is taken to follow its beat, the monitor's own filters included.
-PULSE_LAG_S = 0.6
 # A pulse vouches for the heart only near the heart's last rate: a ventilator is steady too.
 PULSE_RATE_RATIO = 1.5
 # Noise in a PPG with no pulse is steady now and then, but seldom for long, and it is small.

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, example, given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.heart.ecg import block_of, signals_of
@@ -116,14 +116,28 @@ EVENTFUL_S = np.cumsum(
 @example(6.0, 0.25)
 @example(6.6, 0.3)
 @example(8.0, 0.15)
+@example(15.55, 0.3)
+@example(15.85, 0.1)
+@example(15.95, 0.3)
 @example(24, 0.3)
 @example(26.75, 0.25)
 def test_a_hole_in_the_ecg_changes_no_count(start_s, length_s):
-    # Without the beat at 15.9 s, nothing tells two slow intervals from three.
-    assume(not start_s - 0.2 < 15.9 < start_s + length_s + 0.2)
-    waves = waves_of(EVENTFUL_S)
+    waves, expected = waves_of(EVENTFUL_S), [Kind.BRADYCARDIA, Kind.ASYSTOLE]
     during(waves[Channel.ECG], start_s, start_s + length_s)[:] = np.nan
-    assert [event.kind for event in ended(waves, Channel.ECG)] == [Kind.BRADYCARDIA, Kind.ASYSTOLE]
+    assert [event.kind for event in ended(waves, Channel.ECG, Channel.PPG)] == expected
+    # Without the beat at 15.9 s, only the pulse tells two slow intervals from three.
+    if not start_s - 0.2 < 15.9 < start_s + length_s + 0.2:
+        assert [event.kind for event in ended(waves, Channel.ECG)] == expected
+
+
+@pytest.mark.parametrize("block_ms", [900, 60_000])
+@pytest.mark.parametrize(
+    ("intervals_s", "count"), [([0.7, 0.7, 0.4, 0.4], 0), ([0.7, 0.7, 0.8], 1)]
+)
+def test_the_pulse_parts_two_hearts_that_a_hole_makes_alike(intervals_s, count, block_ms):
+    waves = waves_of(np.cumsum([0.4] * 25 + intervals_s + [0.4] * 70))
+    during(waves[Channel.ECG], 11.7, 11.95)[:] = np.nan
+    assert len(ended(waves, Channel.ECG, Channel.PPG, block_ms=block_ms)) == count
 
 
 @settings(max_examples=20)
