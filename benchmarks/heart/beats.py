@@ -1,6 +1,7 @@
 """Beat detection on real ECG beside three offline detectors, and through added disturbances."""
 
 import argparse
+import hashlib
 import subprocess
 import tempfile
 import time
@@ -10,7 +11,7 @@ import numpy as np
 
 from benchmarks.heart.disturbances import DISTURBANCES
 from benchmarks.heart.ecg import MarkedEcg, mitdb_as_infants, pics_excerpts, signals_of, started
-from benchmarks.support import PEER_PYTHON, f1, match_counts, print_table
+from benchmarks.support import PEER_PYTHON, ROOT, f1, match_counts, print_table
 from edge.records import Kind
 from edge.signals.breathing import BreathSettings, BreathStage
 from edge.signals.heart import HeartStage
@@ -22,7 +23,10 @@ from hal.virtual.infant import VirtualInfant
 
 PEERS = ("XQRS", "NeuroKit2", "sleepecg")
 BLOCK_MS = 120_000
-REPEATS = 7  # times are the least of this many runs
+PEER_SCRIPT = Path(__file__).with_name("beats_peer.py")
+PEER_VERSIONS = ROOT / "benchmarks" / "peers.txt"
+KEPT_DIR = ROOT / "out" / "peers"
+REPEATS = 3  # times are the least of this many runs
 PICS_TOLERANCE_S, MITDB_TOLERANCE_S = 0.05, 0.075
 
 
@@ -44,25 +48,28 @@ def ours(records: list[MarkedEcg]) -> tuple[list[Samples], float]:
     return found, cpu_s
 
 
-def peers(records: list[MarkedEcg], names: list[str]) -> dict[str, tuple[list[Samples], float]]:
+def peer(records: list[MarkedEcg], name: str) -> tuple[list[Samples], float]:
+    """Its marks and CPU time are kept until the records, its script or its version change."""
     waves = {f"ecg {index}": record.samples for index, record in enumerate(records)}
     rates_hz = [record.rate_hz for record in records]
-    with tempfile.TemporaryDirectory() as folder:
-        given, taken = Path(folder, "in.npz"), Path(folder, "out.npz")
-        np.savez(given, peers=names, repeats=REPEATS, rates_hz=rates_hz, **waves)
-        script = Path(__file__).with_name("beats_peer.py")
-        subprocess.run([PEER_PYTHON, script, given, taken], check=True)
-        results = dict(np.load(taken))
-    return {
-        name: ([results[f"{name} {index}"] for index in range(len(records))], float(results[name]))
-        for name in names
-    }
+    digest = hashlib.sha256(PEER_SCRIPT.read_bytes() + PEER_VERSIONS.read_bytes())
+    for array in (np.array(rates_hz), *waves.values()):
+        digest.update(array.tobytes())
+    kept = KEPT_DIR / f"{name}-{digest.hexdigest()[:16]}.npz"
+    if not kept.exists():
+        KEPT_DIR.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=KEPT_DIR) as folder:
+            given, taken = Path(folder, "in.npz"), Path(folder, "out.npz")
+            np.savez(given, peers=[name], repeats=REPEATS, rates_hz=rates_hz, **waves)
+            subprocess.run([PEER_PYTHON, PEER_SCRIPT, given, taken], check=True)
+            taken.replace(kept)
+    with np.load(kept) as results:
+        return [results[f"{name} {index}"] for index in range(len(records))], float(results[name])
 
 
 def compare(title: str, records: list[MarkedEcg], tolerance_s: float, names: list[str]) -> None:
     results = {"Cotside": min((ours(records) for _ in range(REPEATS)), key=lambda run: run[1])}
-    if names:
-        results |= peers(records, names)
+    results |= {name: peer(records, name) for name in names}
     rows = []
     for name, (found, cpu_s) in results.items():
         pairs = zip(found, records, strict=True)
@@ -132,6 +139,8 @@ def main() -> None:
     compare("Its second lead", mitdb_as_infants(lead=1), MITDB_TOLERANCE_S, args.peers)
     for lead, title in enumerate(["Ten more MIT-BIH records", "Their second lead"]):
         compare(title, mitdb_as_infants(lead, "mitdb-more"), MITDB_TOLERANCE_S, args.peers)
+    kept_out = [ecg for lead in (0, 1) for ecg in mitdb_as_infants(lead, "nstdb")]
+    compare("MIT-BIH 118, both leads, with noise", kept_out, MITDB_TOLERANCE_S, args.peers)
     disturbed(excerpts)
     simulated(infants=8)
     live()

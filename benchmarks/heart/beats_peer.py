@@ -2,10 +2,9 @@
 
 import sys
 import time
+from importlib import import_module
 
-import neurokit2
 import numpy as np
-import sleepecg
 from wfdb.processing import XQRS
 
 
@@ -17,11 +16,16 @@ def xqrs(ecg: np.ndarray, rate_hz: float) -> np.ndarray:
 
 
 def neurokit(ecg: np.ndarray, rate_hz: float) -> np.ndarray:
+    neurokit2 = import_module("neurokit2")  # slow, so only when asked for
     clean = neurokit2.ecg_clean(ecg, sampling_rate=rate_hz)
     return neurokit2.ecg_findpeaks(clean, sampling_rate=rate_hz)["ECG_R_Peaks"]
 
 
-PEERS = {"XQRS": xqrs, "NeuroKit2": neurokit, "sleepecg": sleepecg.detect_heartbeats}
+def sleepecg(ecg: np.ndarray, rate_hz: float) -> np.ndarray:
+    return import_module("sleepecg").detect_heartbeats(ecg, rate_hz)
+
+
+PEERS = {"XQRS": xqrs, "NeuroKit2": neurokit, "sleepecg": sleepecg}
 
 if __name__ == "__main__":
     job = np.load(sys.argv[1])
