@@ -16,7 +16,7 @@ from contextlib import contextmanager, nullcontext, suppress
 import numpy as np
 import psutil
 from PIL import Image
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Error, sync_playwright
 
 from benchmarks.page.box import Box
 from benchmarks.page.disturb import flooding_from_outside, page_pid
@@ -27,6 +27,7 @@ from hal.virtual.monitor import Fault
 SEED = 1
 MEASURE_S = 25
 TRIALS = 2
+REVIVAL_S = 60
 NOTE_STALENESS = """() => new MutationObserver(() => {
     window.staleMs = document.body.dataset.link === "live" ? null : window.staleMs ?? Date.now();
 }).observe(document.body, { attributes: true })"""
@@ -34,7 +35,11 @@ NOTE_STALENESS = """() => new MutationObserver(() => {
 
 @contextmanager
 def watching(tab, url):
-    tab.goto(url)
+    for _ in range(REVIVAL_S):  # a page that was killed often is slow to be started again
+        with suppress(Error):
+            tab.goto(url)
+            break
+        time.sleep(1)
     tab.wait_for_selector('[data-link="live"]')
     yield
     tab.goto("about:blank")
@@ -131,8 +136,6 @@ def main():
         box.reach(box.monitor.signal_s + 5)
         header = ["Page", "Burst to outputs, ms: median, most", "Service, % of a core"]
         print_table([*header, "Page, %", "Page, MB"], costs(box, tab, url))
-        while not page_pid(box.service.pid):
-            time.sleep(1)
         with watching(tab, url):
             print_table(["Failure", "Looks stale after, s"], staleness(box, tab))
 
