@@ -8,6 +8,8 @@ import socket
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 OVERHEATED = "overheated"
 UNDER_VOLTAGE = "under_voltage"
 
@@ -17,6 +19,8 @@ COOLED_C = 75.0
 
 M_MMAP_THRESHOLD, M_ARENA_MAX = -3, -8  # of mallopt(3)
 LARGE_BYTES = 32 * 1024
+# numpy never frees the first 7 buffers of each size under this.
+NUMPY_KEPT_BUFFERS, NUMPY_KEPT_BYTES = 7, 1024
 
 
 class Notifier:
@@ -80,6 +84,9 @@ class Heap:
             self._libc.mallopt(M_ARENA_MAX, 1)
             # Left alone, this threshold rises after each large array, and the heap with it.
             self._libc.mallopt(M_MMAP_THRESHOLD, LARGE_BYTES)
+        # Those are made now and side by side, or they would gather for days all over the heap.
+        for size in range(1, NUMPY_KEPT_BYTES):
+            [np.ones(size, np.uint8) for _ in range(NUMPY_KEPT_BUFFERS)]
 
     def trim(self) -> None:
         """Quick, so long as what was made at start-up is frozen out of the collector's way."""
