@@ -24,7 +24,9 @@ from edge.signals.heart.peaks import Peak
 from edge.signals.heart.quality import QualityIndex
 from edge.signals.heart.template import BEATS, Template, are_like
 
-NO_BEAT = Peak(-math.inf, *[math.nan] * 9, np.empty(0))
+NO_BEAT = Peak(
+    -math.inf, 0, 1, 0, 1, 0, 1, baseline=math.nan, amplitude=0, qrs_s=0, shape=np.empty(0)
+)
 LOUD = 0.25  # a background, as a share of the template's height, that may hide a beat
 
 
