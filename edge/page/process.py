@@ -26,7 +26,7 @@ from edge.page.updates import update
 
 COMMAND = (sys.executable, "-P", "-m", "edge.page.server")
 NICER_BY = 5
-LOOK_S = 0.1
+LOOK_S = 1.0  # unless told sooner
 START_WAIT_S = 120.0
 HUNG_S = 15.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 30.0
@@ -58,13 +58,17 @@ class PageProcess:
             asdict(config.events),
         )
         self._complaint = ""
-        self._closing = threading.Event()
+        self._closing, self._news = threading.Event(), threading.Event()
         if page.enabled:
             listener = self._listen(or_any_port)
             threading.Thread(target=self._keep, args=[listener], name="page", daemon=True).start()
 
+    def status_changed(self) -> None:
+        self._news.set()
+
     def close(self) -> None:
         self._closing.set()
+        self._news.set()
         if child := self.child:
             child.kill()
             with suppress(subprocess.TimeoutExpired):
@@ -134,7 +138,8 @@ class PageProcess:
             if status is not sent_status:
                 _send(link, update(status, snapshot, sent), HUNG_S)
                 sent_status, sent, self._complaint = status, snapshot, ""
-            self._closing.wait(LOOK_S)
+            self._news.wait(LOOK_S)
+            self._news.clear()
 
     def _complain(self, words: str) -> None:
         if words != self._complaint:

@@ -221,6 +221,8 @@ class Service:
             "records": self._quota.usage,
             **status,
         }
+        if self._page:
+            self._page.status_changed()
 
 
 def _read_backlog(source: MonitorSource) -> list[Block]:

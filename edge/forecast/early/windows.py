@@ -82,6 +82,7 @@ class CourseStream:
         self._history = Ring(kept, BEAT)
         # Unknown beats from long ago stand in for the time before the record.
         self._history.extend(np.array([(-USUAL_AGE_S, 0, np.nan, np.nan, np.nan)] * kept, BEAT))
+        self._latest = np.full((2, 1, 3), np.nan)  # the usual values and units, as last renewed
 
     def course(self, beats: Table) -> Course:
         counts = self._history.total + np.arange(len(beats))
@@ -90,9 +91,13 @@ class CourseStream:
         renewed = np.arange(len(joined) - len(beats), len(joined)) - counts % RENEWAL_BEATS
         stops, which = np.unique(renewed, return_inverse=True)
         levels = np.empty((2, len(stops), len(logs)))
-        for first in range(0, len(stops), RENEWALS_AT_ONCE):
+        carried = int(len(beats) and counts[0] % RENEWAL_BEATS > 0)
+        levels[:, :carried] = self._latest
+        for first in range(carried, len(stops), RENEWALS_AT_ONCE):
             some = slice(first, first + RENEWALS_AT_ONCE)
             levels[:, some] = _levels(times_s, logs, stops[some])
+        if len(beats):
+            self._latest = levels[:, -1:].copy()
         usual, unit = levels[:, which]
         usual[beats["t_s"] - times_s[renewed - MIN_USUAL_BEATS] > USUAL_AGE_S] = np.nan
         return Course(beats, usual, unit, times_s, logs)
