@@ -20,6 +20,7 @@ class Command(IntEnum):
 
 
 class ObjectClass(IntEnum):
+    ENUMERATION = 5
     NUMERIC = 6
     WAVE = 9
     SYSTEM = 33
@@ -43,7 +44,9 @@ class Attribute(IntEnum):
     PATIENT_ALARMS = 0x0902
     TECHNICAL_ALARMS = 0x0904
     AREA = 0x090D
+    COLOUR = 0x0911
     ALERT_SUMMARY = 0x0916
+    ASSOCIATION_COUNT = 0x091D
     BED_LABEL = 0x091E
     HANDLE = 0x0921
     LABEL = 0x0924
@@ -63,6 +66,7 @@ class Attribute(IntEnum):
     FAMILY_NAME = 0x095C
     GIVEN_NAME = 0x095D
     PATIENT_CATEGORY = 0x0962
+    CALIBRATION_BAR = 0x0964
     COMPOUND_SAMPLES = 0x0967
     SAMPLE_SPECIFICATION = 0x096D
     SAMPLES = 0x096E
