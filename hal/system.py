@@ -5,6 +5,7 @@ import gc
 import os
 import platform
 import socket
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,6 +20,7 @@ COOLED_C = 75.0
 
 M_MMAP_THRESHOLD, M_ARENA_MAX = -3, -8  # of mallopt(3)
 LARGE_BYTES = 32 * 1024
+TRIM_EVERY_CPU_S = 0.15  # only work leaves waste, and what is given back is soon asked for again
 # numpy never frees the first 7 buffers of each size under this.
 NUMPY_KEPT_BUFFERS, NUMPY_KEPT_BYTES = 7, 1024
 
@@ -80,6 +82,7 @@ class Heap:
 
     def __init__(self) -> None:
         self._libc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+        self._due_cpu_s = 0.0
         if self._libc:
             self._libc.mallopt(M_ARENA_MAX, 1)
             # Left alone, this threshold rises after each large array, and the heap with it.
@@ -90,6 +93,9 @@ class Heap:
 
     def trim(self) -> None:
         """Quick, so long as what was made at start-up is frozen out of the collector's way."""
+        if time.process_time() < self._due_cpu_s:
+            return
+        self._due_cpu_s = time.process_time() + TRIM_EVERY_CPU_S
         gc.collect()
         if self._libc:
             self._libc.malloc_trim(0)

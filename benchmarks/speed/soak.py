@@ -36,7 +36,7 @@ FAULTS = (
     Fault.STANDBY,
 )
 FAULT_EVERY_H, UPDATE_EVERY_H = 2, 6
-LOOKS, PATIENCE = 10, 20
+LOOKS, PATIENCE = 20, 20
 TABLES = 'quota_mb = 200\n[updates]\ntrusted_keys = ["release.pub"]\n'
 
 

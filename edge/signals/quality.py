@@ -72,7 +72,8 @@ class WaveCheck:
 def _dwells(points: Samples) -> NDArray[np.bool_]:
     """For each window, whether it may rest on a ceiling. This spares most of them the full test."""
     seconds = np.sort(points.reshape(-1, POINT_HZ), axis=1)
-    closest = (seconds[:, DWELL_POINTS - 1 :] - seconds[:, : 1 - DWELL_POINTS]).min(axis=1)
+    top = seconds[:, -DWELL_POINTS - OVERSHOOT_POINTS :]
+    closest = (top[:, DWELL_POINTS - 1 :] - top[:, : 1 - DWELL_POINTS]).min(axis=1)
     extremes = np.stack([-closest, seconds[:, -1], -seconds[:, 0]], axis=1)
     closest, highest, lowest = (window_max(extremes, WINDOW_S) * (-1, 1, -1)).T
     return ~(closest > RAIL_TOLERANCE * (highest - lowest))

@@ -34,3 +34,14 @@ def test_a_killed_second_process_is_named_as_the_cause():
 
     with pytest.raises(UsageError, match="second process was killed"):
         list(observed_ahead([Block(0, 1000, {})], Dying, second_core=True))
+
+
+def test_an_error_in_the_second_process_is_raised_in_the_first_and_leaves_no_child():
+    class Failing:
+        def observe(self, block):
+            raise ValueError(f"at {block.start_ms}")
+
+    blocks = [Block(ms, ms + 1000, {}) for ms in range(0, 20_000, 1000)]
+    with pytest.raises(ValueError, match="at 0"):
+        list(observed_ahead(blocks, Failing, second_core=True))
+    assert not multiprocessing.active_children()

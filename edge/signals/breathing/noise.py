@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from edge.signals.breathing.artifact import Excerpts
 from edge.signals.breathing.size import rhythm
 from edge.signals.breathing.windows import Trailing, held
-from edge.signals.filters import RunLength
+from edge.signals.filters import Lookback, RunLength
 from edge.signals.types import RESP_HZ, TICK_HZ, Qualities, Quality, Trace
 from hal.blocks import Samples
 from models.artifact import EXCERPT_HZ
@@ -33,7 +33,7 @@ DEAD_TICKS = 2 * TICK_HZ
 
 class NoiseCheck:
     def __init__(self) -> None:
-        self._windows = Trailing(HISS_WINDOW_S * RESP_HZ)
+        self._samples, self._bends = Lookback(2), Trailing(HISS_WINDOW_S * RESP_HZ - 2)
         self._violent = RunLength()
         self._dead = RunLength()
         self._hissing = False
@@ -51,8 +51,8 @@ class NoiseCheck:
     def _is_noisy(self, samples: Samples, excerpts: Excerpts) -> NDArray[np.bool_]:
         """By tick, judged anew at the end of each excerpt."""
         ends = excerpts.end_ticks
-        windows = self._windows.rows(samples)[(ends + 1) * (RESP_HZ // TICK_HZ) - 1]
-        bends = np.abs(np.diff(windows, 2))
+        latest = np.abs(np.diff(self._samples.with_history(samples), 2))
+        bends = self._bends.rows(latest)[(ends + 1) * (RESP_HZ // TICK_HZ) - 1]
         middle = bends.shape[1] // 2
         bends.partition(middle)
         noisy = np.zeros(len(ends), bool)
