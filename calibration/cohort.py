@@ -129,8 +129,8 @@ class Infant:
             for flags in (self.signals.care, self.stimulated)
         )
         ends_s = STEP_S * np.arange(steps + 1)
-        known = np.searchsorted([event.t_s for event in self.events], ends_s, "right").tolist()
         measured = self.events
+        known = np.searchsorted([event.t_s for event in measured], ends_s, "right").tolist()
         for step in range(steps):
             events = measured[known[step] : known[step + 1]]
             yield Moment(STEP_S * (step + 1), events, care[step], stimulated[step])
@@ -152,7 +152,7 @@ class Infant:
     ) -> dict[str, NDArray[Any]]:
         """What `make` returns, computed once for this infant and read back without copying."""
         folder = self.folder / "derived" / name
-        if not folder.is_dir():
+        if not self.has_cached(name):
             draft = folder.with_name(f".{name}.{os.getpid()}")
             _save_arrays(draft, make())
             _publish(draft, folder)

@@ -60,16 +60,14 @@ class _Usual:
         if value != value:
             return 0.0
         self.seen = seen = self.seen + 1
-        rate = 1 / seen if 1 <= seen < _USUAL_STEPS else 1 / _USUAL_STEPS
+        rate = 1 / min(max(seen, 1.0), _USUAL_STEPS)
         change = value - self.mean
         self.mean += rate * change
         change *= 1 - rate
         self.variance = variance = self.variance + rate * (change * change - self.variance)
-        spread = math.sqrt(variance if variance > self._least_variance else self._least_variance)
+        spread = math.sqrt(max(variance, self._least_variance))
         deviation = change / spread * (seen / (seen + _SETTLING_STEPS))
-        if -LARGEST_DEVIATION < deviation < LARGEST_DEVIATION:
-            return deviation
-        return math.copysign(LARGEST_DEVIATION, deviation)
+        return min(max(deviation, -LARGEST_DEVIATION), LARGEST_DEVIATION)
 
 
 class Inputs:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.signals.filters import Lookback
 from hal.blocks import Samples
 
 
@@ -16,12 +17,11 @@ class Trailing:
 
     def __init__(self, length: int, fill: float = np.nan) -> None:
         self._length = length
-        self._history = np.full(length - 1, fill)
+        self._history = Lookback(length - 1, fill)
 
     def rows(self, items: Samples) -> Samples:
         """One row for each item, oldest first. The rows share memory, so only read them."""
-        joined = np.concatenate([self._history, items])
-        self._history = joined[len(items) :].copy()
+        joined = self._history.with_history(items)
         # The same view as sliding_window_view gives, at a tenth of its cost for a short block.
         return np.ndarray((len(items), self._length), float, joined, strides=joined.strides * 2)
 
