@@ -154,10 +154,10 @@ def held_out(
     runs = map_parallel(partial(_variant_runs, list(variants.values())), fitted)
     jobs, unscored = [], {}
     for index, infant in enumerate(infants):
-        if isinstance(model := fitted[fold_of(index)], ModelError):
-            unscored[infant.name] = str(model)
+        if isinstance(own := runs[fold_of(index)], ModelError):
+            unscored[infant.name] = str(own)
         else:
-            jobs.append((infant, [*runs[fold_of(index)], *also]))
+            jobs.append((infant, [*own, *also]))
     together = map_parallel(partial(_run_job, name), jobs, f"The {name} forecast")
     said = [each[: len(variants)] for each in together]
     streams = dict(zip(variants, zip(*said, strict=True), strict=True)) if said else {}
@@ -174,10 +174,13 @@ def _fit(part: str, options: TrainingOptions, infants: Sequence[Infant]) -> Any:
         return error
 
 
-def _variant_runs(variants: Sequence[Variant], model: Any) -> list[Run]:
+def _variant_runs(variants: Sequence[Variant], model: Any) -> list[Run] | ModelError:
     if isinstance(model, ModelError):
-        return []
-    return [(each.alter(model) if each.alter else model, each.config) for each in variants]
+        return model
+    try:
+        return [(each.alter(model) if each.alter else model, each.config) for each in variants]
+    except ModelError as error:
+        return error
 
 
 def _run_job(name: str, job: tuple[Infant, Sequence[Run]]) -> list[Stream]:
